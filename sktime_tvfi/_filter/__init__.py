@@ -1,0 +1,1 @@
+"""The filter and its estimation. Arrays in, arrays out: no pandas and no sktime."""

@@ -1,0 +1,214 @@
+"""Maximum likelihood.
+
+The table behind the likelihood needs a complete, centred series. So where values are missing or
+the mean has coefficients, estimation alternates: search the table, then refill the gaps and
+re-solve the regression with the model found, until the likelihood settles.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+from scipy import optimize
+
+from sktime_tvfi._filter import search
+from sktime_tvfi._filter.model import Model
+from sktime_tvfi._filter.regression import Regression
+from sktime_tvfi._filter.space import DYNAMICS, Likelihood, Point
+from sktime_tvfi._filter.spec import Parameters, Spec
+from sktime_tvfi._marginals.shocks import EmpiricalShock
+from sktime_tvfi._types import Floats
+
+LARGEST_STATIONARY_D = 0.5 - 1e-6
+_CONSTANT_D_ROUNDS = 30
+_MOVING_D_ROUNDS = 3
+_SETTLED = 1e-5
+
+_STARTS = {
+    "seasonal_ar": 1.5,
+    "seasonal_ma": -1.1,
+    "garch_forgetting": float(np.log(0.03)),
+    "garch_share": 0.28,
+    "df": float(np.log(6.0)),
+}
+
+
+class Fit(NamedTuple):
+    """A model, and where in the search space it was found."""
+
+    model: Model
+    point: Point
+
+
+def estimate(spec: Spec, y: Floats, exog: Floats) -> Model:
+    """Estimate a model's free parameters. The result depends on the arguments alone."""
+    model = fit(spec, y, exog).model
+    if not spec.empirical or model.is_flat:
+        return model
+    residuals = model.residuals(y, exog)
+    if np.ptp(residuals) == 0:
+        return model
+    return replace(model, residual_shock=EmpiricalShock.from_residuals(residuals))
+
+
+def fit(spec: Spec, y: Floats, exog: Floats, near: Point | None = None) -> Fit:
+    """Maximise the likelihood, first with d constant. `near` starts that stage from a like fit."""
+    regression = Regression(spec, y, exog)
+    model = regression.least_squares()
+    if model.scale == 0:
+        return Fit(_flat(model), {})
+    alternate = partial(_alternate, regression, y, exog)
+    constant = replace(spec, moving=False)
+    if spec.exact:
+        return alternate(partial(_fit_exact, y, exog), Fit(model, {}), _CONSTANT_D_ROUNDS)
+    start = Fit(replace(model, spec=constant), near or {})
+    found = alternate(partial(_fit_constant_d, y, exog), start, _CONSTANT_D_ROUNDS)
+    if not spec.moving:
+        return found
+    start = Fit(replace(found.model, spec=spec), found.point)
+    return alternate(partial(_fit_moving_d, y, exog), start, _MOVING_D_ROUNDS)
+
+
+def _flat(model: Model) -> Model:
+    """Complete the model of a series with nothing left to explain."""
+    spec = model.spec
+    held = {name: getattr(spec, name) for name in ("d0", "omega", "alpha", "beta")}
+    parameters = Parameters(
+        float(np.clip(0.0, *spec.d_bounds)),
+        ar=(0.0,) * spec.order[0],
+        ma=(0.0,) * spec.order[1],
+        df=200.0 if spec.student else np.inf,
+    )
+    parameters = replace(parameters, **{k: v for k, v in held.items() if v is not None})
+    return replace(model, parameters=parameters, scale=spec.sigma or 0.0, is_flat=True)
+
+
+def _alternate(
+    regression: Regression,
+    y: Floats,
+    exog: Floats,
+    improve: Callable[[Fit], Fit],
+    start: Fit,
+    rounds: int,
+) -> Fit:
+    current = improve(start)
+    if not regression.design and regression.observed.all():
+        return current
+    # A moving d starts from a complete model, and must not end below it.
+    spec = start.model.spec
+    nested = spec.moving and spec.alpha in (None, 0) and spec.beta in (None, 1) and not spec.omega
+    fits = [(start.model.loglik_terms(y, exog).sum(), start)] if nested else []
+    previous = np.inf
+    for done in range(1, rounds + 1):
+        model = current.model
+        model = regression.generalised(model, model.standardise(y, exog))
+        current, loglik = Fit(model, current.point), model.loglik_terms(y, exog).sum()
+        fits.append((loglik, current))
+        if done == rounds or abs(loglik - previous) < _SETTLED:
+            break
+        current, previous = improve(current), loglik
+    return max(fits, key=lambda pair: pair[0])[1] if spec.moving else current
+
+
+def likelihood_around(model: Model, y: Floats, exog: Floats, filled: bool = True) -> Likelihood:
+    """Build the likelihood of y less the model's level, with gaps filled by its predictions.
+
+    Unless `filled`, the model has no parameters yet, and gaps are bridged by straight lines.
+    """
+    x = model.standardise(y, exog)
+    observed = ~np.isnan(x)
+    if not observed.all():
+        times = np.arange(len(x))
+        fill = model.run(x)[0].mean if filled else np.interp(times, times[observed], x[observed])
+        x = np.where(observed, x, fill)
+    return Likelihood(model.spec, x, observed, model.scale)
+
+
+def _improved(
+    likelihood: Likelihood, point: Point, names: list[str], method: Callable[..., Floats]
+) -> Point:
+    """Run a search over the named coordinates."""
+    if not names:
+        return point
+    box = np.array([likelihood.box[name] for name in names])
+    start = np.clip([point[name] for name in names], *box.T)
+    found = method(partial(likelihood.over, point, names), start, box)
+    return point | dict(zip(names, found.tolist(), strict=True))
+
+
+def _climbed(likelihood: Likelihood, point: Point) -> Point:
+    climb = partial(search.climb, size=likelihood.count)
+    return _improved(likelihood, point, list(likelihood.box), climb)
+
+
+def _with_best_d(likelihood: Likelihood, point: Point) -> Point:
+    if "d0" not in likelihood.box:
+        return point
+    objective = partial(likelihood.over, point, ["d0"])
+    return point | {"d0": search.zoom(objective, *likelihood.box["d0"])}
+
+
+def _fit_constant_d(y: Floats, exog: Floats, current: Fit) -> Fit:
+    model, spec = current.model, current.model.spec
+    likelihood = likelihood_around(model, y, exog, filled=model.parameters != Parameters())
+    point = dict.fromkeys([*likelihood.box, "sigma"], 0.0) | _STARTS | current.point
+    if set(likelihood.box) <= {"d0"}:
+        point = _with_best_d(likelihood, point)
+    elif current.point:
+        point = _climbed(likelihood, point)
+    else:
+        starts = _first_points(likelihood, point, spec)
+        point = max((_climbed(likelihood, start) for start in starts), key=likelihood.at)
+    parameters = likelihood.parameters(point)
+    if likelihood.concentrated:
+        point["sigma"] = float(np.log(parameters.sigma))
+    found = {name: point[name] for name in (*likelihood.box, "sigma")}
+    return Fit(replace(model, parameters=parameters), found)
+
+
+def _first_points(likelihood: Likelihood, point: Point, spec: Spec) -> list[Point]:
+    """Start from plain FI. An AR root near one can stand in for d, so start from there too."""
+    plain = likelihood.under(replace(spec, garch=False, student=False, sigma=None))
+    starts = [_with_best_d(plain, point)]
+    if spec.order[0] and spec.d0 is None:
+        low_d = max(starts[0]["d0"] - 0.7, spec.d_bounds[0])
+        starts.append(point | {"d0": low_d, "ar0": 1.2})
+    return [start | {"sigma": float(np.log(plain.shock_size(start)))} for start in starts]
+
+
+def _fit_moving_d(y: Floats, exog: Floats, current: Fit) -> Fit:
+    model, spec = current.model, current.model.spec
+    likelihood = likelihood_around(model, y, exog)
+    point = current.point if "alpha" in current.point else likelihood.constant_d(current.point)
+    dynamics = [name for name in likelihood.box if name in DYNAMICS]
+    if spec.omega is None and "omega" not in current.point:
+        # Search the paper's model first, so that freeing omega never lowers the likelihood.
+        others = [name for name in dynamics if name != "omega"]
+        point = _improved(likelihood, point, others, search.evolve)
+    point = _improved(likelihood, point, dynamics, search.evolve)
+    has_jumps = spec.gamma == 0.5 and spec.information_decay == 0
+    if len(likelihood.box) > len(dynamics) or not has_jumps:
+        point = _climbed(likelihood, point)
+    return Fit(replace(model, parameters=likelihood.parameters(point)), point)
+
+
+def _fit_exact(y: Floats, exog: Floats, current: Fit) -> Fit:
+    model, spec = current.model, current.model.spec
+
+    def with_d(d: float) -> tuple[Model, float]:
+        x = model.standardise(y, exog)
+        trace, _ = replace(model, parameters=Parameters(d)).run(x)
+        squares = np.nanmean(((x - trace.mean) / trace.sd) ** 2)
+        sigma = float(np.sqrt(squares)) if spec.sigma is None else spec.sigma / model.scale
+        loss = squares / sigma**2 / 2 + np.log(sigma * trace.sd[~np.isnan(x)]).mean()
+        return replace(model, parameters=Parameters(d, sigma=sigma)), loss
+
+    d = spec.d0
+    if d is None:
+        bounds = spec.d_bounds[0], min(spec.d_bounds[1], LARGEST_STATIONARY_D)
+        d = optimize.minimize_scalar(
+            lambda d: with_d(d)[1], bounds=bounds, method="bounded", options={"xatol": 1e-8}
+        ).x
+    return Fit(with_d(float(d))[0], {})

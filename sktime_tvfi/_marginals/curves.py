@@ -1,0 +1,105 @@
+"""Distributions given by their quantiles."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from scipy import special
+
+from sktime_tvfi._types import Floats, Integers
+
+# Knots that carry each tail on past the extreme draws, halving its probability at each.
+_TAIL_KNOTS = 24
+
+
+@dataclass(frozen=True, eq=False)
+class QuantileCurves:
+    """Distributions whose quantile functions are straight between knots."""
+
+    levels: Floats  # rising from 0 to 1, shared by the batch
+    values: Floats  # a row of quantiles for each distribution
+
+    @classmethod
+    def point_masses(cls, values: Floats) -> Self:
+        """Put all probability on each value."""
+        return cls(np.array([0.0, 1.0]), np.column_stack([values, values]))
+
+    @classmethod
+    def from_sorted_draws(cls, draws: Floats) -> Self:
+        """Smooth each row of draws into a distribution with a density and exponential tails.
+
+        Each knot is the mean of a group of neighbouring draws. Groups shrink to single draws in
+        the tails, where quantiles change fastest.
+        """
+        count = draws.shape[1]
+        edges = np.round(count * special.expit(np.linspace(-12, 12, 193)))
+        edges = np.unique(np.concatenate([[0], edges, [count]])).astype(int)
+        values = np.add.reduceat(draws, edges[:-1], axis=1) / np.diff(edges)
+        levels = (edges[:-1] + edges[1:]) / (2 * count)
+
+        inner = int(np.searchsorted(levels, 0.1).clip(1, len(levels) - 1))
+        halvings = np.log2(levels[inner] / levels[0])
+        reach = np.arange(1, _TAIL_KNOTS + 1)
+        below = values[:, :1] - (values[:, [inner]] - values[:, :1]) / halvings * reach
+        above = values[:, -1:] + (values[:, -1:] - values[:, [-1 - inner]]) / halvings * reach
+        tail = np.append(levels[0] * 0.5 ** reach[:-1], 0.0)
+        return cls(
+            np.concatenate([tail[::-1], levels, 1 - tail]),
+            np.maximum.accumulate(np.hstack([below[:, ::-1], values, above]), axis=1),
+        )
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def take(self, rows: Integers) -> Self:
+        return type(self)(self.levels, self.values[rows])
+
+    def _average(self, by_segment: Floats) -> Floats:
+        return np.einsum("nk,k->n", by_segment, np.diff(self.levels))
+
+    def mean(self) -> Floats:
+        offsets = self.values - self.values[:, :1]
+        return self.values[:, 0] + self._average(offsets[:, :-1] + offsets[:, 1:]) / 2
+
+    def var(self) -> Floats:
+        centred = self.values - self.mean()[:, None]
+        left, right = centred[:, :-1], centred[:, 1:]
+        return self._average(left**2 + left * right + right**2) / 3
+
+    def _shares_below(self, x: Floats) -> Floats:
+        """Return the share of each segment that lies at or below x."""
+        reach, widths = x[:, None] - self.values[:, :-1], np.diff(self.values)
+        return np.divide(reach, widths, out=1.0 * (reach >= 0), where=widths > 0).clip(0, 1)
+
+    def cdf(self, x: Floats) -> Floats:
+        return np.where(np.isnan(x), np.nan, self._average(self._shares_below(x)).clip(0, 1))
+
+    def log_pdf(self, x: Floats) -> Floats:
+        segment = np.sum(self.values[:, 1:-1] <= x[:, None], axis=1)
+        width = np.diff(self.values)[np.arange(len(x)), segment]
+        outside = (x < self.values[:, 0]) | (x > self.values[:, -1])
+        with np.errstate(divide="ignore"):
+            log_density = np.log(np.diff(self.levels)[segment]) - np.log(width)
+        return np.where(np.isnan(x), np.nan, np.where(outside, -np.inf, log_density))
+
+    def _locate(self, p: Floats) -> tuple[Integers, Floats]:
+        segment = np.searchsorted(self.levels, p, side="right").clip(1, len(self.levels) - 1) - 1
+        return segment, (p - self.levels[segment]) / np.diff(self.levels)[segment]
+
+    def ppf(self, p: Floats) -> Floats:
+        (segment, share), rows = self._locate(p), np.arange(len(p))
+        return self.values[rows, segment] + share * np.diff(self.values)[rows, segment]
+
+    def quantile_table(self, levels: Floats) -> Floats:
+        segment, share = self._locate(levels)
+        return self.values[:, segment] + share * np.diff(self.values)[:, segment]
+
+    def energies(self, x: Floats) -> tuple[Floats, Floats, Floats]:
+        below, widths = self._shares_below(x), np.diff(self.values)
+        left, right = self.values[:, :-1] - x[:, None], self.values[:, 1:] - x[:, None]
+        distances = (1 - below) * (right - (1 - below) * widths / 2)
+        distances -= below * (left + below * widths / 2)
+        # E|X - X'| is twice the integral of F (1 - F), and F is straight on each segment.
+        p, q = self.levels[:-1], self.levels[1:]
+        between = np.einsum("nk,k->n", widths, p + q - 2 * (p * p + p * q + q * q) / 3)
+        return self._average(distances), between, self.cdf(x)

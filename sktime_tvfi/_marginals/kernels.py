@@ -1,0 +1,100 @@
+"""Compiled sums over a mixture's components."""
+
+import math
+
+import numpy as np
+
+from sktime_tvfi._jit import kernel, stage, summing_stage
+from sktime_tvfi._types import Floats
+
+# Shock tables are even in v = z / (1 + |z|), which reaches far into the tails with few knots.
+_HALF_TABLE = 4096
+_V = np.arange(1 - _HALF_TABLE, _HALF_TABLE) / _HALF_TABLE
+TABLE_KNOTS = _V / (1 - np.abs(_V))
+
+_MOST_BINS = 4096
+
+
+@stage
+def _normal_distance(gap: float, sd: float) -> float:
+    """Return E|N(gap, sd^2)|."""
+    z = gap / (sd * math.sqrt(2))
+    if abs(z) > 6:
+        return abs(gap)
+    return gap * math.erf(z) + sd * math.sqrt(2 / math.pi) * math.exp(-z * z)
+
+
+@summing_stage
+def _lagged_product(mass: Floats, later: Floats) -> float:
+    total = 0.0
+    for i in range(len(later)):
+        total += mass[i] * later[i]
+    return total
+
+
+@kernel
+def normal_mixture_energies(means: Floats, sds: Floats, x: Floats, out: Floats) -> None:
+    """Write E|X - x|, E|X - X'| and the cdf at x, for Normal mixtures with one sd each.
+
+    Each mean is shared between two points of a grid much finer than the sd. That adds a known
+    variance, which is taken off the sd, so the error is of third order in the grid's step.
+    """
+    n_components = means.shape[1]
+    mass = np.empty(_MOST_BINS + 2)
+    for row in range(len(means)):
+        lowest = highest = means[row, 0]
+        for mean in means[row]:
+            lowest, highest = min(lowest, mean), max(highest, mean)
+        sd, spread = sds[row], highest - lowest
+        bins = int(min(8 * spread / sd + 8, _MOST_BINS)) if spread > 0 else 0
+        step = spread / bins if bins else 1.0
+        for b in range(bins + 2):
+            mass[b] = 0.0
+        added_variance, per_step = 0.0, 1 / step
+        for mean in means[row]:
+            place = (mean - lowest) * per_step
+            b = min(int(place), bins)
+            share = place - b
+            mass[b] += 1 - share
+            mass[b + 1] += share
+            added_variance += share * (1 - share)
+        sd = math.sqrt(max(sd * sd - added_variance * step * step / n_components, (sd / 100) ** 2))
+
+        distance = between = below = 0.0
+        for b in range(bins + 1):
+            gap = x[row] - lowest - b * step
+            distance += mass[b] * _normal_distance(gap, sd)
+            below += mass[b] * math.erfc(-gap / (sd * math.sqrt(2))) / 2
+            pairs = _lagged_product(mass, mass[b : bins + 1]) * (2 if b else 1)
+            between += pairs * _normal_distance(b * step, sd * math.sqrt(2))
+        out[0, row] = distance / n_components
+        out[1, row] = between / n_components**2
+        out[2, row] = below / n_components
+
+
+@kernel
+def table_means(table: Floats, means: Floats, sds: Floats, x: Floats, by_sd: bool) -> Floats:
+    """Average a shock table over each row's components, at each x of that row.
+
+    With `by_sd`, each component's entry is multiplied by its sd.
+    """
+    out = np.empty(x.shape)
+    n_components = means.shape[1]
+    inverse_sds, places = np.empty(n_components), np.empty(n_components)
+    for row in range(len(means)):
+        for c in range(n_components):
+            inverse_sds[c] = 1 / sds[row, c]
+        for point in range(x.shape[1]):
+            for c in range(n_components):
+                z = (x[row, point] - means[row, c]) * inverse_sds[c]
+                place = z / (1 + abs(z)) * _HALF_TABLE + (_HALF_TABLE - 1)
+                place = place if place > 0.0 else 0.0  # NaN too: it must not become an index
+                places[c] = place if place < len(table) - 1.000001 else len(table) - 1.000001
+            total = 0.0
+            for c in range(n_components):
+                knot = np.uint32(places[c])
+                left = table[knot]
+                value = left + (places[c] - knot) * (table[knot + np.uint32(1)] - left)
+                total += value * sds[row, c] if by_sd else value
+            out[row, point] = total / n_components
+    return out

@@ -1,0 +1,105 @@
+"""Equal-weight mixtures of shifted and scaled shocks."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from scipy import special
+
+from sktime_tvfi._marginals.kernels import normal_mixture_energies, table_means
+from sktime_tvfi._marginals.shocks import NormalShock, Shock
+from sktime_tvfi._types import Floats, Integers
+
+# Integrals over x use the trapezoid rule in v, with x - centre proportional to sinh(v).
+_REACH = 8.0
+
+
+@dataclass(frozen=True, eq=False)
+class Mixtures:
+    """Distributions of mean + sd * shock, where the mean and sd are those of a random path."""
+
+    means: Floats  # a row for each distribution, a column for each component
+    sds: Floats  # likewise, or one column where the components share their sd
+    shock: Shock
+
+    def __len__(self) -> int:
+        return len(self.means)
+
+    def take(self, rows: Integers) -> Self:
+        return type(self)(self.means[rows], self.sds[rows], self.shock)
+
+    def mean(self) -> Floats:
+        return self.means.mean(axis=1)
+
+    def var(self) -> Floats:
+        return self.means.var(axis=1) + np.mean(self.sds**2, axis=1)
+
+    def _standardise(self, x: Floats) -> Floats:
+        return (x[:, None] - self.means) / self.sds
+
+    def cdf(self, x: Floats) -> Floats:
+        return self.shock.cdf(self._standardise(x)).mean(axis=1)
+
+    def log_pdf(self, x: Floats) -> Floats:
+        terms = self.shock.log_pdf(self._standardise(x)) - np.log(self.sds)
+        return special.logsumexp(terms, axis=1) - np.log(terms.shape[1])
+
+    def ppf(self, p: Floats) -> Floats:
+        of_components = self.means + self.sds * self.shock.ppf(p)[:, None]
+        quantiles = of_components.mean(axis=1)
+        low, high = of_components.min(axis=1), of_components.max(axis=1)
+        quantiles[p == 0], quantiles[p == 1] = low[p == 0], high[p == 1]
+        rows = np.flatnonzero((low < high) & (p > 0) & (p < 1))
+        tolerance = 1e-12 * self.sds.mean(axis=1) + 2 * np.spacing(np.abs(quantiles))
+        # Newton's method, falling back on bisection whenever it leaves the bracket.
+        for _ in range(200):
+            if not len(rows):
+                break
+            active, x = self.take(rows), quantiles[rows]
+            z = active._standardise(x)
+            excess = self.shock.cdf(z).mean(axis=1) - p[rows]
+            density = np.mean(np.exp(self.shock.log_pdf(z)) / active.sds, axis=1)
+            low[rows] = np.where(excess < 0, x, low[rows])
+            high[rows] = np.where(excess > 0, x, high[rows])
+            with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+                newton = x - excess / density
+            inside = (newton > low[rows]) & (newton < high[rows]) | (newton == x)
+            quantiles[rows] = np.where(inside, newton, (low[rows] + high[rows]) / 2)
+            rows = rows[np.abs(quantiles[rows] - x) > tolerance[rows]]
+        return quantiles
+
+    def _average_table(self, table: Floats, x: Floats, by_sd: bool = False) -> Floats:
+        sds = np.broadcast_to(self.sds, self.means.shape).copy()
+        return table_means(table, np.ascontiguousarray(self.means), sds, x, by_sd)
+
+    def _cdf_on_grid(self, count: int) -> tuple[Floats, Floats, Floats]:
+        """Return points that are dense in each bulk, their quadrature weights and the cdf there."""
+        centre = self.mean()[:, None]
+        unit = np.mean(self.sds + np.abs(self.means - centre), axis=1)[:, None] / 2
+        v = np.linspace(-_REACH, _REACH, count)
+        x = centre + unit * np.sinh(v)
+        return x, unit * np.cosh(v) * (v[1] - v[0]), self._average_table(self.shock.tables[0], x)
+
+    def quantile_table(self, levels: Floats) -> Floats:
+        if self.means.shape[1] == 1:
+            return self.means + self.sds * self.shock.ppf(levels)
+        x, _, cdf = self._cdf_on_grid(385)
+        # Against Normal scores, a quantile function is nearly straight.
+        scores, wanted = special.ndtri(cdf.clip(1e-15, 1 - 1e-15)), special.ndtri(levels)
+        return np.array([np.interp(wanted, *row) for row in zip(scores, x, strict=True)])
+
+    def energies(self, x: Floats) -> tuple[Floats, Floats, Floats]:
+        if isinstance(self.shock, NormalShock) and self.sds.shape[1] == 1:
+            out = np.empty((3, len(x)))
+            means = np.ascontiguousarray(self.means)
+            normal_mixture_energies(means, self.sds[:, 0].copy(), np.array(x, dtype=float), out)
+            return out[0], out[1], out[2]
+        cdf_table, excess_table, shock_between = self.shock.tables
+        column = np.array(x, dtype=float)[:, None]
+        distance = np.abs(column - self.means).mean(axis=1)
+        distance += self._average_table(excess_table, column, by_sd=True)[:, 0]
+        below = np.where(np.isnan(x), np.nan, self._average_table(cdf_table, column)[:, 0])
+        if self.means.shape[1] == 1:
+            return distance, shock_between * self.sds[:, 0], below
+        _, weights, cdf = self._cdf_on_grid(129)
+        return distance, 2 * np.sum(weights * cdf * (1 - cdf), axis=1), below

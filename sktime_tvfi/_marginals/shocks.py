@@ -1,0 +1,99 @@
+"""The distributions of a standardised shock."""
+
+from abc import ABC, abstractmethod
+from functools import cached_property
+
+import numpy as np
+from scipy import special
+
+from sktime_tvfi._marginals.curves import QuantileCurves
+from sktime_tvfi._marginals.kernels import TABLE_KNOTS
+from sktime_tvfi._types import Floats
+
+
+class Shock(ABC):
+    """A distribution with mean 0 and variance 1. Its methods work elementwise."""
+
+    @abstractmethod
+    def cdf(self, z: Floats) -> Floats: ...
+
+    @abstractmethod
+    def log_pdf(self, z: Floats) -> Floats: ...
+
+    @abstractmethod
+    def ppf(self, p: Floats) -> Floats: ...
+
+    @cached_property
+    def tables(self) -> tuple[Floats, Floats, float]:
+        """Return the cdf and E|Z - z| - |z| at the kernels' knots, and E|Z - Z'|."""
+        cdf, widths = self.cdf(TABLE_KNOTS), np.diff(TABLE_KNOTS)
+        middle = (cdf[:-1] + cdf[1:]) / 2
+        below = np.append(0.0, np.cumsum(middle * widths))
+        above = np.append(np.cumsum(((1 - middle) * widths)[::-1])[::-1], 0.0)
+        between = float(2 * np.sum(middle * (1 - middle) * widths))
+        return cdf, 2 * np.where(TABLE_KNOTS < 0, below, above), between
+
+
+class NormalShock(Shock):
+    """The standard Normal."""
+
+    def cdf(self, z: Floats) -> Floats:
+        return special.ndtr(z)
+
+    def log_pdf(self, z: Floats) -> Floats:
+        return -(z**2 + np.log(2 * np.pi)) / 2
+
+    def ppf(self, p: Floats) -> Floats:
+        return special.ndtri(p)
+
+
+NORMAL = NormalShock()
+
+
+class StudentShock(Shock):
+    """Student's t, scaled to unit variance."""
+
+    def __init__(self, df: float) -> None:
+        self.df = df
+        self.scale = np.sqrt(1 - 2 / df)
+
+    def cdf(self, z: Floats) -> Floats:
+        return special.stdtr(self.df, z / self.scale)
+
+    def log_pdf(self, z: Floats) -> Floats:
+        return student_log_constant(self.df) - (self.df + 1) / 2 * np.log1p(z**2 / (self.df - 2))
+
+    def ppf(self, p: Floats) -> Floats:
+        quantile = self.scale * special.stdtrit(self.df, p)
+        return np.where(p == 0, -np.inf, quantile)
+
+
+def student_log_constant(df: float | Floats) -> Floats:
+    """Return the log density at zero of a t distribution with unit variance."""
+    return -special.betaln(df / 2, 0.5) - np.log(df - 2) / 2
+
+
+class EmpiricalShock(Shock):
+    """A smoothed sample of residuals, standardised."""
+
+    def __init__(self, levels: Floats, values: Floats) -> None:
+        self.levels, self.values = levels, values
+
+    @classmethod
+    def from_residuals(cls, residuals: Floats) -> "EmpiricalShock":
+        """Fit the shape of residuals that are not all equal."""
+        curve = QuantileCurves.from_sorted_draws(np.sort(residuals)[None])
+        values = (curve.values[0] - curve.mean()) / np.sqrt(curve.var())
+        # The ramp separates ties, so that the density stays finite.
+        return cls(curve.levels, values + np.linspace(-1e-9, 1e-9, len(values)))
+
+    def cdf(self, z: Floats) -> Floats:
+        return np.interp(z, self.values, self.levels)
+
+    def log_pdf(self, z: Floats) -> Floats:
+        inside = np.log(np.diff(self.levels) / np.diff(self.values))
+        log_density = np.concatenate([[-np.inf], inside, [-np.inf]])
+        return np.where(np.isnan(z), np.nan, log_density[np.searchsorted(self.values, z)])
+
+    def ppf(self, p: Floats) -> Floats:
+        return np.interp(p, self.levels, self.values)

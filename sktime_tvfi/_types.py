@@ -1,0 +1,11 @@
+"""Array types shared by the package."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.floating[Any]]
+Integers = NDArray[np.integer[Any]]
+Booleans = NDArray[np.bool_]
+Seed = int | np.random.RandomState | np.random.Generator | None

@@ -1,0 +1,71 @@
+"""Checks on arguments, with errors that name them."""
+
+import math
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+
+from sktime_tvfi._limits import check_limit
+from sktime_tvfi._types import Seed
+
+
+def number(name: str, value: Any, low: float = -math.inf, high: float = math.inf) -> float:
+    """Return a finite number from `low` to `high`."""
+    if not isinstance(value, Real) or isinstance(value, bool) or not math.isfinite(value):
+        raise ValueError(f"{name} must be a finite number, not {value!r}.")
+    if not low <= float(value) <= high:
+        allowed = f"at least {low:g}" if high == math.inf else f"from {low:g} to {high:g}"
+        raise ValueError(f"{name} must be {allowed}, not {value!r}.")
+    return float(value)
+
+
+def positive(name: str, value: Any) -> float:
+    """Return a finite number above zero."""
+    if number(name, value) <= 0:
+        raise ValueError(f"{name} must be above 0, not {value!r}.")
+    return float(value)
+
+
+def optional_number(
+    name: str, value: Any, low: float = -math.inf, high: float = math.inf
+) -> float | None:
+    """Return None, or a finite number from `low` to `high`."""
+    return None if value is None else number(name, value, low, high)
+
+
+def count(name: str, value: Any, least: int = 1, limit: int | None = None) -> int:
+    """Return a whole number of at least `least`."""
+    if not isinstance(value, Integral) or isinstance(value, bool) or int(value) < least:
+        raise ValueError(f"{name} must be a whole number of at least {least}, not {value!r}.")
+    if limit is not None:
+        check_limit(name, int(value), limit)
+    return int(value)
+
+
+def choice(name: str, value: Any, options: tuple[Any, ...]) -> Any:
+    """Return one of the options."""
+    if not np.isscalar(value) or isinstance(value, bool) or value not in options:
+        raise ValueError(f"{name} must be one of {', '.join(map(repr, options))}, not {value!r}.")
+    return value
+
+
+def pair(name: str, value: Any) -> tuple[Any, Any]:
+    """Return two values."""
+    if not isinstance(value, tuple | list | np.ndarray) or len(value) != 2:
+        raise ValueError(f"{name} must be a pair of numbers, not {value!r}.")
+    return value[0], value[1]
+
+
+def check_random_state(random_state: Seed) -> None:
+    """Refuse what cannot seed a generator."""
+    if not isinstance(random_state, np.random.RandomState | np.random.Generator | None):
+        count("random_state", random_state, least=0)
+
+
+def seed_from(random_state: Seed) -> int:
+    """Return an integer seed: the one given, or a draw from the generator given."""
+    check_random_state(random_state)
+    if isinstance(random_state, Integral):
+        return int(random_state)
+    return int(np.random.default_rng(random_state).integers(2**62))  # type: ignore[arg-type]

@@ -1,0 +1,174 @@
+"""The distribution that simulated forecasts come back as."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, cast
+
+import numpy as np
+import pandas as pd
+from skpro.distributions import Normal
+from skpro.distributions.base import BaseDistribution
+
+from sktime_tvfi._marginals import Marginals
+from sktime_tvfi._marginals.curves import QuantileCurves
+from sktime_tvfi._marginals.mixtures import Mixtures
+from sktime_tvfi._marginals.shocks import NORMAL, StudentShock
+from sktime_tvfi._types import Floats, Integers
+
+__all__ = ["ForecastDistribution"]
+
+
+class ForecastDistribution(BaseDistribution):
+    r"""The forecast distribution at each label, as ``predict_proba`` returns it.
+
+    For ``TVFIForecaster`` and ``FIForecaster``, a cell is an equal-weight mixture over the
+    simulated paths, :math:`F(x) = \frac1P \sum_p G((x - m_p) / s_p)`, where :math:`G` is the
+    distribution of a shock, and :math:`m_p` and :math:`s_p` are the mean and the standard
+    deviation given path :math:`p`. For ``AutoTVFIForecaster``, it is a piecewise linear quantile
+    function. No method but ``sample`` is random. Cells are sampled independently; for joint draws,
+    use the forecaster's ``sample_paths``.
+
+    Parameters
+    ----------
+    _batches, _cells
+        Private. Get instances from a forecaster, not from this constructor.
+    index, columns : pd.Index, optional
+        The labels of the rows and columns.
+
+    Examples
+    --------
+    >>> from sktime_tvfi import TVFIForecaster
+    >>> from sktime_tvfi.datasets import load_eurusd
+    >>> forecast = TVFIForecaster().fit(load_eurusd()).predict_proba(fh=[1, 12])
+    >>> forecast.cdf(forecast.ppf(0.9)).round(6).to_numpy().tolist()
+    [[0.9], [0.9]]
+    """
+
+    _tags = {
+        "authors": "sktime-tvfi developers",
+        "capabilities:approx": ["energy", "pdfnorm"],
+        "capabilities:exact": ["mean", "var", "pdf", "log_pdf", "cdf", "ppf"],
+        "distr:measuretype": "continuous",
+        "distr:paramtype": "nonparametric",
+    }
+
+    def __init__(
+        self,
+        _batches: Sequence[Marginals],
+        _cells: Integers,
+        index: pd.Index | None = None,
+        columns: pd.Index | None = None,
+    ) -> None:
+        # Each cell numbers a distribution, counting on through the batches.
+        self._batches = _batches
+        self._cells = _cells
+        super().__init__(index=index, columns=columns)
+
+    def _each(self, method: Callable[..., Floats], *arguments: Floats) -> Floats:
+        """Call `method(batch, *arguments)` on the cells of each batch, and lay out the results."""
+        cells, result = np.ravel(self._cells), np.empty(0)
+        starts = np.cumsum([0, *map(len, self._batches)])
+        owners = np.searchsorted(starts, cells, side="right") - 1
+        flat = [np.asarray(argument, dtype=float).ravel() for argument in arguments]
+        order = np.argsort(owners, kind="stable")
+        for chosen in np.split(order, np.flatnonzero(np.diff(owners[order])) + 1):
+            owner = owners[chosen[0]]
+            batch = self._batches[owner].take(cells[chosen] - starts[owner])
+            part = method(batch, *(argument[chosen] for argument in flat))
+            result = result if len(result) else np.empty((len(cells), *part.shape[1:]))
+            result[chosen] = part
+        return result.reshape(self.shape + result.shape[1:])
+
+    def _mean(self) -> Floats:
+        return self._each(lambda batch: batch.mean())
+
+    def _var(self) -> Floats:
+        return self._each(lambda batch: batch.var())
+
+    def _cdf(self, x: Floats) -> Floats:
+        return self._each(lambda batch, x: batch.cdf(x), x)
+
+    def _log_pdf(self, x: Floats) -> Floats:
+        return self._each(lambda batch, x: batch.log_pdf(x), x)
+
+    def _pdf(self, x: Floats) -> Floats:
+        return np.exp(self._log_pdf(x))
+
+    def _ppf(self, p: Floats) -> Floats:
+        valid = (p >= 0) & (p <= 1)
+        return np.where(
+            valid, self._each(lambda batch, p: batch.ppf(p), np.where(valid, p, 0.5)), np.nan
+        )
+
+    def _energies(self, x: Floats) -> Floats:
+        """Return E|X - x|, E|X - X'| and the cdf at x, along a last axis."""
+        return self._each(lambda batch, x: np.column_stack(batch.energies(x)), x)
+
+    def _quantile_table(self, levels: Floats) -> Floats:
+        return self._each(lambda batch: batch.quantile_table(levels))
+
+    def _energy_x(self, x: Floats) -> Floats:
+        distance = self._energies(x)[..., 0]
+        return distance.sum(axis=1) if self.ndim else distance
+
+    def _energy_self(self) -> Floats:
+        between = self._energies(self._mean())[..., 1]
+        return between.sum(axis=1) if self.ndim else between
+
+    def _get_indexer_like_pandas(self, index: pd.Index, keys: Any) -> Integers:
+        # skpro would silently give an unknown label the last row.
+        found = super()._get_indexer_like_pandas(index, keys)
+        if (found < 0).any():
+            raise KeyError(f"{list(keys)[found.argmin()]} is not a label of this forecast.")
+        return found
+
+    def _at(self, rowidx: Any = None, colidx: Any = None) -> BaseDistribution:
+        return self._iat(self.index.get_loc(rowidx), self.columns.get_loc(colidx))
+
+    def _subset_params(
+        self, rowidx: Any, colidx: Any, coerce_scalar: bool = False
+    ) -> dict[str, Any]:
+        cells = self._cells if rowidx is None else self._cells[rowidx]
+        return {
+            "_batches": self._batches,
+            "_cells": cells if colidx is None else cells[..., colidx],
+        }
+
+    def __repr__(self) -> str:
+        return f"ForecastDistribution(index={self.index!r}, columns={self.columns!r})"
+
+    def _repr_mimebundle_(self, **kwargs: Any) -> dict[str, str]:
+        return {"text/plain": repr(self)}
+
+    @classmethod
+    def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
+        """Return settings for skpro's checks."""
+        rng = np.random.default_rng(0)
+        batches = (
+            Mixtures(rng.normal(size=(2, 8)), np.ones((2, 1)), NORMAL),
+            Mixtures(rng.normal(size=(2, 8)), rng.uniform(1, 2, (2, 8)), StudentShock(5.0)),
+            QuantileCurves.from_sorted_draws(np.sort(rng.normal(size=(2, 50)))),
+        )
+        labels = {"index": pd.Index([3, 5, 8]), "columns": pd.Index(["a", "b"])}
+        return [
+            {"_batches": batches, "_cells": np.arange(6).reshape(3, 2), **labels},
+            {"_batches": batches, "_cells": np.array(1)},
+        ]
+
+
+def _labelled(
+    batches: Sequence[Marginals],
+    cells: Integers,
+    index: pd.Index,
+    columns: pd.Index,
+    steps: Integers,
+    normal: bool,
+) -> BaseDistribution:
+    """Label a forecast, as skpro's Normal if the model's forecasts always are."""
+    if normal:
+        mean = np.concatenate([batch.mean() for batch in batches])
+        sd = np.concatenate([cast(Mixtures, batch).sds[:, 0] for batch in batches])
+        distribution = Normal(mean[cells], sd[cells], index=index, columns=columns)
+    else:
+        distribution = ForecastDistribution(tuple(batches), cells, index, columns)
+    distribution._steps_ahead = steps  # lets CRPS(horizon=...) find a step without y_train
+    return distribution

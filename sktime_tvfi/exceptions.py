@@ -1,0 +1,58 @@
+"""The warnings that the forecasters give."""
+
+__all__ = ["BoundsWarning", "ConstantSeriesWarning", "ShortSeriesWarning", "TVFIWarning"]
+
+
+class TVFIWarning(UserWarning):
+    """The base of this package's warnings.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> with warnings.catch_warnings(record=True, action="ignore", category=TVFIWarning) as caught:
+    ...     warnings.warn("silenced", BoundsWarning)
+    >>> caught
+    []
+    """
+
+
+class BoundsWarning(TVFIWarning):
+    """The estimate of d presses on ``d_bounds``, as for a random walk or a trend.
+
+    Examples
+    --------
+    >>> import numpy as np, warnings
+    >>> from sktime_tvfi import FIForecaster
+    >>> with warnings.catch_warnings(record=True, action="always") as caught:
+    ...     model = FIForecaster().fit(np.arange(200.0))
+    >>> caught[0].category is BoundsWarning
+    True
+    """
+
+
+class ConstantSeriesWarning(TVFIWarning):
+    """The series does not vary, so the forecast is that constant.
+
+    Examples
+    --------
+    >>> import numpy as np, warnings
+    >>> from sktime_tvfi import FIForecaster
+    >>> with warnings.catch_warnings(record=True, action="always") as caught:
+    ...     model = FIForecaster().fit(np.ones(200))
+    >>> caught[0].category is ConstantSeriesWarning
+    True
+    """
+
+
+class ShortSeriesWarning(TVFIWarning):
+    """The series is too short to say much about d.
+
+    Examples
+    --------
+    >>> import numpy as np, warnings
+    >>> from sktime_tvfi import FIForecaster
+    >>> with warnings.catch_warnings(record=True, action="always") as caught:
+    ...     model = FIForecaster().fit(np.array([1.0, 3.0, 2.0]))
+    >>> caught[0].category is ShortSeriesWarning
+    True
+    """

@@ -1,0 +1,113 @@
+"""The forecaster with a constant d."""
+
+from dataclasses import replace
+from typing import Any
+
+from sktime_tvfi import _arguments
+from sktime_tvfi._filter.estimation import LARGEST_STATIONARY_D
+from sktime_tvfi._filter.spec import Spec
+from sktime_tvfi._limits import D_RANGE
+from sktime_tvfi._types import Seed
+from sktime_tvfi.forecasting._single_model import SingleModelForecaster
+
+
+class FIForecaster(SingleModelForecaster):
+    r"""Fractionally integrated noise, and ARFIMA, with a constant memory parameter d.
+
+    The default model is :math:`(1 - B)^d (y_t - \mu) = \varepsilon_t` with Normal shocks. Its
+    forecasts are Normal at every horizon. Regressors ``X`` enter the mean.
+
+    Parameters
+    ----------
+    d : float or None, default=None
+        The memory parameter, from -1 to 2. None estimates it, and a number holds it there.
+    sigma : float or None, default=None
+        The standard deviation of the shocks; with GARCH, its long-run value. None estimates it.
+    mean : "sample", "gls" or float, default="sample"
+        The sample mean, the maximum likelihood mean, or a value to hold. Use "gls" where d may be
+        above 0.5.
+    d_bounds : (float, float), default=(-0.4, 0.6)
+        The range in which d is estimated, within -1 to 2.
+    method : "conditional" or "exact", default="conditional"
+        "conditional" takes values before the first to equal the mean. "exact" starts from the
+        stationary distribution; it needs d below 0.5 and the default ``order``, ``variance``
+        and ``innovations``.
+    refit_every : int or None, default=None
+        ``update`` re-estimates once this many steps have arrived, or each time if None.
+    order : (int, int), default=(0, 0)
+        The numbers of AR and MA terms, which are kept stationary and invertible.
+    variance : "constant" or "garch", default="constant"
+        "garch" gives the shocks a GARCH(1, 1) variance.
+    innovations : "normal", "t" or "empirical", default="normal"
+        The shocks' distribution. "empirical" estimates as "normal" does, and forecasts with the
+        shape of the standardised residuals.
+    n_paths : int, default=512
+        The number of paths behind forecasts that have no closed form.
+    random_state : int, numpy generator or None, default=0
+        Seeds those paths. Estimation is deterministic.
+
+    See Also
+    --------
+    TVFIForecaster : The same model with a d that moves.
+
+    Notes
+    -----
+    ``get_fitted_params`` gives ``d``, ``sigma``, ``mean`` and ``loglik``, and where they apply
+    ``ar``, ``ma``, ``garch_alpha``, ``garch_beta``, ``df`` and ``coef``.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sktime_tvfi import FIForecaster, simulate_tvfi
+    >>> y = simulate_tvfi(np.full(5000, 0.3), random_state=0)
+    >>> round(FIForecaster().fit(y).get_fitted_params()["d"], 1)
+    0.3
+    """
+
+    def __init__(
+        self,
+        d: float | None = None,
+        sigma: float | None = None,
+        mean: str | float = "sample",
+        d_bounds: tuple[float, float] = (-0.4, 0.6),
+        method: str = "conditional",
+        refit_every: int | None = None,
+        order: tuple[int, int] = (0, 0),
+        variance: str = "constant",
+        innovations: str = "normal",
+        n_paths: int = 512,
+        random_state: Seed = 0,
+    ) -> None:
+        self.d = d
+        self.sigma = sigma
+        self.mean = mean
+        self.d_bounds = d_bounds
+        self.method = method
+        self.refit_every = refit_every
+        self.order = order
+        self.variance = variance
+        self.innovations = innovations
+        self.n_paths = n_paths
+        self.random_state = random_state
+        super().__init__()
+
+    def _spec(self) -> Spec:
+        spec = replace(super()._spec(), d0=_arguments.optional_number("d", self.d, *D_RANGE))
+        if _arguments.choice("method", self.method, ("conditional", "exact")) == "conditional":
+            return spec
+        if any(spec.order) or spec.garch or spec.student or spec.empirical:
+            raise ValueError(
+                'method="exact" is for plain FI. Use method="conditional" with order, variance or '
+                "innovations."
+            )
+        if (spec.d_bounds[0] if spec.d0 is None else spec.d0) >= LARGEST_STATIONARY_D:
+            raise ValueError(
+                'method="exact" needs a stationary series: d, or the lower end of d_bounds, must '
+                "be below 0.5."
+            )
+        return replace(spec, exact=True)
+
+    @classmethod
+    def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
+        """Return settings for sktime's checks."""
+        return [{"method": "exact"}, {"d": 0.2, "innovations": "t", "n_paths": 16}]

@@ -1,0 +1,103 @@
+"""The report on a fit."""
+
+import html
+import textwrap
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from sktime_tvfi._types import Floats
+
+_WIDTH = 80
+_LJUNG_BOX_LAGS = 20
+_FEWEST_TO_TEST = 10
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Summary:
+    """Estimates and diagnostics, readable in a terminal and in a notebook.
+
+    Attributes
+    ----------
+    title : str
+    statistics : dict
+        The number of observations and, where there is one likelihood, its value, AIC and BIC.
+    parameters : pd.DataFrame
+        A row for each parameter or, for ``AutoTVFIForecaster``, for each model in use.
+    diagnostics : pd.DataFrame
+        A row for each test on the standardised residuals.
+    """
+
+    title: str
+    statistics: dict[str, float | str]
+    parameters: pd.DataFrame
+    diagnostics: pd.DataFrame
+
+    def _parts(self) -> tuple[list[str], list[pd.DataFrame], list[str]]:
+        """Return lines of statistics, tables of text, and the footnotes that they point to."""
+        tables = [self.parameters, self.diagnostics]
+        notes = [note for table in tables for note in table.get("note", []) if note]
+        marks = {note: f"[{number}]" for number, note in enumerate(dict.fromkeys(notes), 1)}
+        return (
+            [f"{name}: {_text(value, '.2f')}" for name, value in self.statistics.items()],
+            [
+                table.map(lambda value: marks.get(value) or _text(value, ".5g"))
+                .rename(columns={"note": ""})
+                .rename_axis(index=None)
+                for table in tables
+            ],
+            [f"{mark} {note}" for note, mark in marks.items()],
+        )
+
+    def __repr__(self) -> str:
+        lines, tables, notes = self._parts()
+        head = "\n".join([self.title, "=" * len(self.title), *lines])
+        foot = "\n".join(textwrap.fill(note, _WIDTH, subsequent_indent="    ") for note in notes)
+        return "\n\n".join([head, *(table.to_string() for table in tables), foot]).rstrip()
+
+    def _repr_html_(self) -> str:
+        lines, tables, notes = self._parts()
+        head, foot = ("<br>".join(map(html.escape, part)) for part in (lines, notes))
+        body = "".join(table.to_html() for table in tables)
+        return f"<h4>{html.escape(self.title)}</h4><p>{head}</p>{body}<p>{foot}</p>"
+
+
+def _text(value: object, style: str) -> str:
+    if isinstance(value, float):
+        return "-" if np.isnan(value) else format(value, style)
+    return str(value)
+
+
+def diagnose(residuals: Floats, fitted_terms: int, garch: bool) -> pd.DataFrame:
+    """Test standardised residuals for leftover correlation, moving variance and normality.
+
+    `fitted_terms` counts the estimated parameters that absorb autocorrelation.
+    """
+    lags = max(min(_LJUNG_BOX_LAGS, len(residuals) // 5), fitted_terms + 1, 3)
+    tests = {
+        f"Ljung-Box, {lags} lags": (_ljung_box, residuals, lags - fitted_terms),
+        f"Ljung-Box on squares, {lags} lags": (_ljung_box, residuals**2, lags - 2 * garch),
+        "Jarque-Bera normality": (_jarque_bera, residuals, 2),
+    }
+    rows = {}
+    for name, (test, values, freedom) in tests.items():
+        if len(values) < max(_FEWEST_TO_TEST, lags + 1):
+            rows[name] = (np.nan, np.nan, "No test: there are too few observations.")
+        elif np.ptp(values) < 1e-12:
+            rows[name] = (np.nan, np.nan, "No test: the residuals do not vary.")
+        else:
+            statistic = test((values - values.mean()) / values.std(), lags)
+            rows[name] = (statistic, float(special.chdtrc(freedom, statistic)), "")
+    return pd.DataFrame.from_dict(rows, orient="index", columns=["statistic", "p_value", "note"])
+
+
+def _ljung_box(z: Floats, lags: int) -> float:
+    n = len(z)
+    terms = (np.sum(z[lag:] * z[:-lag]) ** 2 / (n - lag) for lag in range(1, lags + 1))
+    return float((n + 2) / n * sum(terms))
+
+
+def _jarque_bera(z: Floats, lags: int) -> float:
+    return float(len(z) * (np.mean(z**3) ** 2 / 6 + (np.mean(z**4) - 3) ** 2 / 24))

@@ -1,0 +1,190 @@
+"""The forecaster with a d that moves."""
+
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sktime_tvfi import _arguments
+from sktime_tvfi._filter.inference import constant_d_statistics
+from sktime_tvfi._filter.spec import Spec
+from sktime_tvfi._limits import MAX_PATHS
+from sktime_tvfi._types import Seed
+from sktime_tvfi.forecasting._single_model import SingleModelForecaster
+
+
+class ConstantDTest(NamedTuple):
+    """The result of ``TVFIForecaster.constant_d_test``."""
+
+    statistic: float
+    pvalue: float
+
+
+class TVFIForecaster(SingleModelForecaster):
+    r"""Fractionally integrated noise whose memory parameter moves with the score.
+
+    The default is Bisaglia and Grigoletto's TV-FI model,
+
+    .. math::
+        (1 - B)^{d_t} (y_t - \mu) = \varepsilon_t, \quad
+        d_t = a + (b - a) \, \mathrm{logistic}(g_t), \quad
+        g_{t+1} = \omega + \beta g_t + \alpha s_t,
+
+    where :math:`s_t` is the scaled score of the likelihood. Forecasts past one step are simulated,
+    with d moving along each path. Regressors ``X`` enter the mean.
+
+    Parameters
+    ----------
+    d_bounds : (float, float), default=(-0.4, 0.6)
+        The range (a, b) in which d moves, within -1 to 2.
+    gamma : 0, 0.5 or 1, default=0.5
+        The score is divided by its Fisher information to this power.
+    d0 : float or None, default=None
+        The first value of d. For this and the next four, None estimates the parameter and a
+        number holds it there.
+    omega : float or None, default=0.0
+        The intercept of the recursion. At 0, d reverts to the middle of ``d_bounds``.
+    alpha : float or None, default=None
+        The response to the score, at least 0.
+    beta : float or None, default=None
+        The persistence of d, from -1 to 1.
+    sigma : float or None, default=None
+        The standard deviation of the shocks; with GARCH, its long-run value.
+    mean : "sample", "gls" or float, default="sample"
+        The sample mean, the generalised least squares mean, or a value to hold. Use "gls" where d
+        may be above 0.5.
+    refit_every : int or None, default=None
+        ``update`` re-estimates once this many steps have arrived, or each time if None.
+    n_paths : int, default=512
+        The number of simulated paths.
+    random_state : int, numpy generator or None, default=0
+        Seeds the paths. Estimation is deterministic.
+    order : (int, int), default=(0, 0)
+        The numbers of AR and MA terms, which are kept stationary and invertible.
+    variance : "constant" or "garch", default="constant"
+        "garch" gives the shocks a GARCH(1, 1) variance.
+    innovations : "normal", "t" or "empirical", default="normal"
+        The shocks' distribution. With "t", an outlier barely moves d. "empirical" estimates as
+        "normal" does, and forecasts with the shape of the standardised residuals.
+    information_decay : float, default=0.0
+        Scales the score by an exponentially weighted mean of the information, with this decay,
+        from 0 to below 1. A value such as 0.99 removes the likelihood's jumps.
+
+    See Also
+    --------
+    FIForecaster : The same model with a constant d.
+    AutoTVFIForecaster : Chooses the options from the data.
+
+    Notes
+    -----
+    ``get_fitted_params`` gives ``d0``, ``omega``, ``alpha``, ``beta``, ``sigma``, ``mean``,
+    ``loglik`` and ``d_path``, and where they apply ``ar``, ``ma``, ``garch_alpha``,
+    ``garch_beta``, ``df`` and ``coef``.
+
+    References
+    ----------
+    L. Bisaglia and M. Grigoletto, "A new time-varying model for forecasting long-memory series".
+
+    Examples
+    --------
+    >>> from sktime_tvfi import TVFIForecaster
+    >>> from sktime_tvfi.datasets import load_eurusd
+    >>> model = TVFIForecaster().fit(load_eurusd())
+    >>> model.predict_interval(fh=[1, 2, 12], coverage=0.9).shape
+    (3, 2)
+    """
+
+    def __init__(
+        self,
+        d_bounds: tuple[float, float] = (-0.4, 0.6),
+        gamma: float = 0.5,
+        d0: float | None = None,
+        omega: float | None = 0.0,
+        alpha: float | None = None,
+        beta: float | None = None,
+        sigma: float | None = None,
+        mean: str | float = "sample",
+        refit_every: int | None = None,
+        n_paths: int = 512,
+        random_state: Seed = 0,
+        order: tuple[int, int] = (0, 0),
+        variance: str = "constant",
+        innovations: str = "normal",
+        information_decay: float = 0.0,
+    ) -> None:
+        self.d_bounds = d_bounds
+        self.gamma = gamma
+        self.d0 = d0
+        self.omega = omega
+        self.alpha = alpha
+        self.beta = beta
+        self.sigma = sigma
+        self.mean = mean
+        self.refit_every = refit_every
+        self.n_paths = n_paths
+        self.random_state = random_state
+        self.order = order
+        self.variance = variance
+        self.innovations = innovations
+        self.information_decay = information_decay
+        super().__init__()
+
+    def _spec(self) -> Spec:
+        spec = super()._spec()
+        decay = _arguments.number("information_decay", self.information_decay, 0, 1)
+        if decay == 1:
+            raise ValueError("information_decay must be below 1.")
+        return replace(
+            spec,
+            moving=True,
+            gamma=float(_arguments.choice("gamma", self.gamma, (0, 0.5, 1))),
+            information_decay=decay,
+            d0=_arguments.optional_number("d0, within d_bounds,", self.d0, *spec.d_bounds),
+            omega=_arguments.optional_number("omega", self.omega),
+            alpha=_arguments.optional_number("alpha", self.alpha, 0),
+            beta=_arguments.optional_number("beta", self.beta, -1, 1),
+        )
+
+    def constant_d_test(self, n_bootstrap: int = 199, random_state: Seed = None) -> ConstantDTest:
+        """Test whether d moves at all, by a parametric bootstrap of the likelihood ratio.
+
+        The null model keeps this forecaster's other options, so add ``variance="garch"`` or
+        ``innovations="t"`` where ``summary`` calls for them. The test uses the data of the last
+        estimation, and costs one fit for each draw.
+
+        Parameters
+        ----------
+        n_bootstrap : int, default=199
+            The number of series drawn with a constant d.
+        random_state : int, numpy generator or None, default=None
+            Seeds the draws. By default, the forecaster's own ``random_state`` does.
+
+        Returns
+        -------
+        named tuple
+            ``statistic``, twice the gain in log-likelihood from a moving d, and ``pvalue``. A
+            small p-value says that d moves.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> from sktime_tvfi import TVFIForecaster, simulate_tvfi
+        >>> y = simulate_tvfi(np.repeat([-0.2, 0.45], 300), random_state=0)
+        >>> TVFIForecaster().fit(y).constant_d_test(n_bootstrap=19).pvalue
+        0.05
+        """
+        fitted = self._single_fit("constant_d_test")
+        draws = _arguments.count("n_bootstrap", n_bootstrap, limit=MAX_PATHS)
+        if self._model.is_flat:
+            raise ValueError("y does not vary, so there is no d to test.")
+        seed = fitted.seed if random_state is None else _arguments.seed_from(random_state)
+        y, exog = fitted.history.arrays(fitted.estimated_at)
+        ratios = constant_d_statistics(self._model, y, exog, draws, seed)
+        # Under the null the ratio is often zero but for rounding; those are ties.
+        return ConstantDTest(float(ratios[0]), float(np.mean(ratios >= ratios[0] - 1e-5)))
+
+    @classmethod
+    def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
+        """Return settings for sktime's checks."""
+        held = {"d0": 0.2, "alpha": 0.05, "beta": 0.99, "sigma": 1.0}
+        return [{"n_paths": 16}, {**held, "innovations": "empirical", "n_paths": 16, "gamma": 0}]

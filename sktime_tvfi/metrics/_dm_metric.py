@@ -1,0 +1,131 @@
+"""The Diebold-Mariano test, as an sktime metric."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from skpro.distributions.base import BaseDistribution
+from sktime.performance_metrics.forecasting._base import BaseForecastingErrorMetric
+
+from sktime_tvfi import _arguments
+from sktime_tvfi.metrics._alignment import as_frame
+from sktime_tvfi.metrics._crps import CRPS
+from sktime_tvfi.metrics._dm_test import (
+    DieboldMarianoResult,
+    check_options,
+    check_same_labels,
+    contributions,
+    diebold_mariano,
+)
+
+
+class DieboldMariano(BaseForecastingErrorMetric):
+    """The Diebold-Mariano statistic of a forecast against ``y_pred_benchmark``.
+
+    Calling the metric gives the statistic, which is negative when ``y_pred`` is the better;
+    ``test`` gives the p-value too. The loss is the CRPS if either forecast is a distribution.
+    sktime's ``evaluate`` takes no metric that needs a benchmark: run it for each forecaster, and
+    give the two columns of losses to ``diebold_mariano``.
+
+    Parameters
+    ----------
+    loss : "squared" or "absolute", default="squared"
+        The loss for two point forecasts.
+    alternative, lags, horizon, small_sample
+        As in ``diebold_mariano``.
+    multioutput, multilevel, by_index
+        As in sktime's metrics: how columns and the series of a panel are combined, and whether a
+        call returns each label's share of the statistic.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sktime_tvfi.metrics import DieboldMariano
+    >>> y, benchmark = np.array([1.0, 2.0, 3.0, 4.0]), np.array([2.0, 2.0, 1.0, 5.0])
+    >>> result = DieboldMariano(loss="absolute").test(y, y, y_pred_benchmark=benchmark)
+    >>> round(result.statistic, 2), round(result.pvalue, 4)
+    (-2.83, 0.0023)
+    """
+
+    _tags = {"authors": "sktime-tvfi developers", "requires-y-pred-benchmark": True}
+
+    def __init__(
+        self,
+        loss: str = "squared",
+        alternative: str = "less",
+        lags: int | None = None,
+        horizon: int = 1,
+        small_sample: bool = False,
+        multioutput: Any = "uniform_average",
+        multilevel: str = "uniform_average",
+        by_index: bool = False,
+    ) -> None:
+        self.loss = loss
+        self.alternative = alternative
+        self.lags = lags
+        self.horizon = horizon
+        self.small_sample = small_sample
+        super().__init__(multioutput=multioutput, multilevel=multilevel, by_index=by_index)
+        _arguments.choice("loss", loss, ("squared", "absolute"))
+        check_options(alternative, lags, horizon)
+
+    def _losses(self, y_true: Any, y_pred: Any, benchmark: Any) -> list[pd.DataFrame]:
+        if benchmark is None:
+            raise ValueError("DieboldMariano needs y_pred_benchmark, the forecast to compare with.")
+        truth, losses = as_frame(y_true, "y_true"), []
+        forecasts = {"y_pred": y_pred, "y_pred_benchmark": benchmark}
+        points = not any(isinstance(forecast, BaseDistribution) for forecast in forecasts.values())
+        for name, forecast in forecasts.items():
+            check_same_labels(y_true, forecast, "y_true", name)
+            if not isinstance(getattr(forecast, "index", None), pd.Index):
+                forecast = (
+                    as_frame(forecast, name).set_axis(truth.index).set_axis(truth.columns, axis=1)
+                )
+            loss = CRPS(multioutput="raw_values").evaluate_by_index(y_true, forecast)
+            losses.append(
+                loss.set_axis(truth.index) ** (2 if points and self.loss == "squared" else 1)
+            )
+        return [losses[0], losses[1][losses[0].columns]]
+
+    def _check_ys(self, y_true: Any, y_pred: Any, *options: Any, **kwargs: Any) -> Any:
+        # sktime's machinery for columns and panels takes only point values, so it gets the losses.
+        loss, benchmark_loss = self._losses(y_true, y_pred, kwargs.pop("y_pred_benchmark", None))
+        return super()._check_ys(loss, benchmark_loss, *options, **kwargs)
+
+    def _shares(self, loss: pd.DataFrame, benchmark_loss: pd.DataFrame, **kwargs: Any) -> Any:
+        differences = self._get_weighted_df(loss - benchmark_loss, **kwargs)
+        options = self.lags, self.horizon, self.small_sample
+        return differences.apply(lambda column: contributions(column.to_numpy(), *options))
+
+    def _evaluate(self, y_true: Any, y_pred: Any, **kwargs: Any) -> Any:
+        statistics = self._shares(y_true, y_pred, **kwargs).mean()
+        return self._handle_multioutput(statistics, self.multioutput)
+
+    def _evaluate_by_index(self, y_true: Any, y_pred: Any, **kwargs: Any) -> Any:
+        return self._handle_multioutput(self._shares(y_true, y_pred, **kwargs), self.multioutput)
+
+    def test(self, y_true: Any, y_pred: Any, y_pred_benchmark: Any) -> DieboldMarianoResult:
+        """Return the statistic and its p-value, for one series.
+
+        Parameters
+        ----------
+        y_true : time series
+            The true values.
+        y_pred, y_pred_benchmark : time series or skpro distribution
+            The two forecasts, on the labels of ``y_true``.
+
+        Returns
+        -------
+        named tuple
+            ``statistic`` and ``pvalue``.
+        """
+        loss, benchmark_loss = self._losses(y_true, y_pred, y_pred_benchmark)
+        if loss.index.nlevels > 1 or np.shape(loss)[1] > 1:
+            raise ValueError("test compares forecasts of one series. Select a series or a column.")
+        options = self.alternative, self.lags, self.horizon, self.small_sample
+        return diebold_mariano(loss, benchmark_loss, *options)
+
+    @classmethod
+    def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
+        """Return settings for sktime's checks."""
+        return [{}, {"loss": "absolute", "horizon": 2, "small_sample": True}]

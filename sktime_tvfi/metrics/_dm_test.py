@@ -1,0 +1,133 @@
+"""The Diebold-Mariano test on two series of losses."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from scipy import special
+
+from sktime_tvfi import _arguments
+from sktime_tvfi._types import Floats
+
+
+class DieboldMarianoResult(NamedTuple):
+    """The result of ``diebold_mariano``."""
+
+    statistic: float
+    pvalue: float
+
+
+def diebold_mariano(
+    loss: ArrayLike,
+    benchmark_loss: ArrayLike,
+    alternative: str = "less",
+    lags: int | None = None,
+    horizon: int = 1,
+    small_sample: bool = False,
+) -> DieboldMarianoResult:
+    r"""Test whether a forecaster's mean loss differs from a benchmark's.
+
+    For :math:`l` differences of losses, with autocovariances :math:`\hat\gamma_j`,
+
+    .. math::
+        \mathrm{DM} = \sqrt{l} \, \bar d / \hat\sigma, \qquad
+        \hat\sigma^2 = \hat\gamma_0 + 2 \sum_{j=1}^{L} (1 - \tfrac{j}{L + 1}) \hat\gamma_j.
+
+    The defaults give Bisaglia and Grigoletto's test, with :math:`L + 1 = \lfloor l^{1/4} \rfloor`.
+
+    Parameters
+    ----------
+    loss, benchmark_loss : array-like of shape (l,)
+        The losses in time order. Two Series must have the same labels. A pair with a missing
+        loss is left out.
+    alternative : "less", "greater" or "two-sided", default="less"
+        "less" gives a small p-value when ``loss`` is the lower.
+    lags : int or None, default=None
+        The number of Newey-West lags, L. None chooses it from l and ``horizon``.
+    horizon : int, default=1
+        How many steps ahead the forecasts were. Their errors then overlap, so the chosen L is at
+        least ``2 * (horizon - 1)``.
+    small_sample : bool, default=False
+        Whether to apply Harvey, Leybourne and Newbold's correction, which shrinks the statistic
+        and takes the p-value from a t distribution.
+
+    Returns
+    -------
+    named tuple
+        ``statistic``, negative when ``loss`` is the lower and 0 for identical losses, and
+        ``pvalue``.
+
+    Examples
+    --------
+    >>> from sktime_tvfi.metrics import diebold_mariano
+    >>> result = diebold_mariano([1.0, 2.0, 1.0, 1.0], [2.0, 2.0, 3.0, 2.0])
+    >>> round(result.statistic, 2), round(result.pvalue, 4)
+    (-2.83, 0.0023)
+    """
+    check_options(alternative, lags, horizon)
+    check_same_labels(loss, benchmark_loss, "loss", "benchmark_loss")
+    differences = _losses(loss, "loss") - _losses(benchmark_loss, "benchmark_loss")
+    statistic = float(np.nanmean(contributions(differences, lags, horizon, small_sample)))
+    count = np.sum(~np.isnan(differences))
+    tail = {"less": statistic, "greater": -statistic, "two-sided": -abs(statistic)}[alternative]
+    pvalue = float(special.stdtr(count - 1, tail) if small_sample else special.ndtr(tail))
+    return DieboldMarianoResult(statistic, 2 * pvalue if alternative == "two-sided" else pvalue)
+
+
+def check_options(alternative: str, lags: int | None, horizon: int) -> None:
+    """Refuse impossible options."""
+    _arguments.choice("alternative", alternative, ("less", "greater", "two-sided"))
+    _arguments.count("horizon", horizon)
+    if lags is not None:
+        _arguments.count("lags", lags, least=0)
+
+
+def check_same_labels(first: Any, second: Any, first_name: str, second_name: str) -> None:
+    """Refuse two series whose lengths differ, or whose labels do."""
+    if len(first) != len(second):
+        raise ValueError(
+            f"{first_name} has length {len(first)}, but {second_name} has length {len(second)}."
+        )
+    left, right = getattr(first, "index", None), getattr(second, "index", None)
+    if isinstance(left, pd.Index) and isinstance(right, pd.Index) and not left.equals(right):
+        a, b = next(((a, b) for a, b in zip(left, right, strict=True) if a != b), (left, right))
+        raise ValueError(
+            f"{first_name} and {second_name} must have the same labels, but one has {a} where "
+            f"the other has {b}."
+        )
+
+
+def _losses(losses: Any, name: str) -> Floats:
+    values = np.asarray(pd.DataFrame(losses).to_numpy(dtype=float, na_value=np.nan))
+    if values.shape[1] != 1:
+        raise ValueError(f"{name} must be one series of losses, not {values.shape[1]} columns.")
+    if np.isinf(values).any():
+        raise ValueError(f"{name} is infinite in row {np.isinf(values).argmax()}.")
+    return values[:, 0]
+
+
+def contributions(
+    differences: Floats, lags: int | None, horizon: int, small_sample: bool
+) -> Floats:
+    """Scale the differences of losses so that their mean is the statistic."""
+    known = differences[~np.isnan(differences)]
+    count = len(known)
+    if count < 2 or (small_sample and horizon >= count):
+        needed = max(2, small_sample * (horizon + 1))
+        raise ValueError(f"The test needs at least {needed} pairs of losses, and has {count}.")
+    size = np.abs(known).max()
+    if size == 0:
+        return differences
+    if lags is None:
+        lags = max(math.isqrt(math.isqrt(count)) - 1, 2 * (horizon - 1))
+    centred = known / size - np.mean(known / size)
+    variance = np.sum(centred**2) + 2 * sum(
+        (1 - lag / (lags + 1)) * np.sum(centred[lag:] * centred[:-lag])
+        for lag in range(1, min(lags, count - 1) + 1)
+    )
+    correction = (count + 1 - 2 * horizon + horizon * (horizon - 1) / count) / count
+    with np.errstate(divide="ignore"):  # a constant difference gives an infinite statistic
+        factor = count / np.sqrt(max(variance, np.float64(0)))
+    return differences / size * factor * (math.sqrt(correction) if small_sample else 1.0)

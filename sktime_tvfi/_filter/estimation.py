@@ -24,7 +24,6 @@ from sktime_tvfi._types import Floats
 LARGEST_STATIONARY_D = 0.5 - 1e-6
 _CONSTANT_D_ROUNDS = 30
 _MOVING_D_ROUNDS = 3
-_SETTLED = 1e-5
 
 _STARTS = {
     "seasonal_ar": 1.5,
@@ -53,13 +52,19 @@ def estimate(spec: Spec, y: Floats, exog: Floats) -> Model:
     return replace(model, residual_shock=EmpiricalShock.from_residuals(residuals))
 
 
-def fit(spec: Spec, y: Floats, exog: Floats, near: Point | None = None) -> Fit:
-    """Maximise the likelihood, first with d constant. `near` starts that stage from a like fit."""
+def fit(
+    spec: Spec, y: Floats, exog: Floats, near: Point | None = None, settled: float = 1e-4
+) -> Fit:
+    """Maximise the likelihood, first with d constant.
+
+    `near` starts that stage from the fit of a like model. The alternation stops once a round
+    changes the log-likelihood by less than `settled`.
+    """
     regression = Regression(spec, y, exog)
     model = regression.least_squares()
     if model.scale == 0:
         return Fit(_flat(model), {})
-    alternate = partial(_alternate, regression, y, exog)
+    alternate = partial(_alternate, regression, y, exog, settled)
     constant = replace(spec, moving=False)
     if spec.exact:
         return alternate(partial(_fit_exact, y, exog), Fit(model, {}), _CONSTANT_D_ROUNDS)
@@ -89,6 +94,7 @@ def _alternate(
     regression: Regression,
     y: Floats,
     exog: Floats,
+    settled: float,
     improve: Callable[[Fit], Fit],
     start: Fit,
     rounds: int,
@@ -106,7 +112,7 @@ def _alternate(
         model = regression.generalised(model, model.standardise(y, exog))
         current, loglik = Fit(model, current.point), model.loglik_terms(y, exog).sum()
         fits.append((loglik, current))
-        if done == rounds or abs(loglik - previous) < _SETTLED:
+        if done == rounds or abs(loglik - previous) < settled:
             break
         current, previous = improve(current), loglik
     return max(fits, key=lambda pair: pair[0])[1] if spec.moving else current
@@ -169,12 +175,14 @@ def _fit_constant_d(y: Floats, exog: Floats, current: Fit) -> Fit:
 
 
 def _first_points(likelihood: Likelihood, point: Point, spec: Spec) -> list[Point]:
-    """Start from plain FI. An AR root near one can stand in for d, so start from there too."""
+    """Start from plain FI, and from the other peaks that ARMA terms tend to make."""
     plain = likelihood.under(replace(spec, garch=False, student=False, sigma=None))
     starts = [_with_best_d(plain, point)]
-    if spec.order[0] and spec.d0 is None:
-        low_d = max(starts[0]["d0"] - 0.7, spec.d_bounds[0])
-        starts.append(point | {"d0": low_d, "ar0": 1.2})
+    d, (p, q) = starts[0].get("d0", 0.0), spec.order
+    if p and spec.d0 is None:  # an AR root near one stands in for d
+        starts.append(point | {"d0": max(d - 0.7, spec.d_bounds[0]), "ar0": 1.2})
+    if p and q:  # so do AR and MA roots that nearly cancel
+        starts.append(point | {"d0": max(d - 0.25, spec.d_bounds[0]), "ar0": 2.3, "ma0": 1.5})
     return [start | {"sigma": float(np.log(plain.shock_size(start)))} for start in starts]
 
 

@@ -113,6 +113,12 @@ class Model:
         program = compile_program(self.spec, self.parameters, self._bounds)
         return tracking_basis(*self._bounds), program
 
+    @property
+    def state_size(self) -> int:
+        """The length of a state: the carried rows, then the ARMA ring, then the memory."""
+        basis, program = self._compiled
+        return CARRIED + program.ring_size + basis.weights.shape[1]
+
     def level(self, times: Integers, exog: Floats) -> Floats:
         """Return the part of y that is not filtered."""
         regression = np.sum(exog * self.coefficients, axis=-1) if len(self.coefficients) else 0.0
@@ -150,7 +156,7 @@ class Model:
         """
         basis, program = self._compiled
         if start is None:
-            first, state = 0, np.zeros(passes.state_size(program, basis))
+            first, state = 0, np.zeros(self.state_size)
             state[:CARRIED] = program.packed[0, :CARRIED]
         else:
             first, state = int(start.times[-1]), start.vectors[-1].copy()

@@ -121,11 +121,6 @@ def _accumulate(
         advance(s, settings, seen, width)
 
 
-def state_size(program: Program, basis: Basis) -> int:
-    """Count a state's entries: the carried rows, then the ARMA ring, then the memory."""
-    return CARRIED + program.ring_size + basis.weights.shape[1]
-
-
 @stage
 def _resume(s: Floats, ring: Floats, state: Floats, settings: Settings, width: int) -> None:
     for row in range(CARRIED):

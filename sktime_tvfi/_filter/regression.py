@@ -31,8 +31,8 @@ class Regression:
         ]
         seen = columns[self.observed]
         held = not isinstance(spec.mean, str)
-        self.y_centre = float(spec.mean) if held else float(y[self.observed].mean())
-        self.centres = np.zeros(columns.shape[1]) if held else seen.mean(axis=0)
+        self.y_centre = float(spec.mean) if held else float(_mean(y[self.observed]))
+        self.centres = np.zeros(columns.shape[1]) if held else _mean(seen)
         self.sizes = np.abs(seen - self.centres).max(axis=0)
         self._check_rank(seen)
         design = [np.ones(len(y))] * (spec.mean == "gls")
@@ -83,6 +83,11 @@ class Regression:
         )
         slope = float(slopes[0]) if self.spec.trend else 0.0
         return replace(model, mean=float(mean), slope=slope, coefficients=slopes[self.spec.trend :])
+
+
+def _mean(values: Floats) -> Floats:
+    """Average along the first axis, exactly where the values are all equal."""
+    return values[0] + np.mean(values - values[0], axis=0)
 
 
 def _solve(rows: Floats, weights: Floats) -> Floats:

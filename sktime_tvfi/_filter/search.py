@@ -32,9 +32,10 @@ def zoom(objective: Objective, low: float, high: float) -> float:
 
 
 def climb(objective: Objective, start: Floats, box: Floats, size: int) -> Floats:
-    """Find a local maximum by L-BFGS-B, with each gradient from one batch.
+    """Find a local maximum by a quasi-Newton method, with each gradient from one batch.
 
-    `size` is the number of terms in the objective.
+    `size` is the number of terms in the objective. The method is SLSQP because L-BFGS-B wakes
+    the BLAS thread pool in every iteration, which on a busy machine costs more than the likelihood.
     """
     steps = _DIFFERENCE_STEP * np.eye(len(start))
     # The padding fills whole vector registers; a remainder would run as slow scalar code.
@@ -49,9 +50,9 @@ def climb(objective: Objective, start: Floats, box: Floats, size: int) -> Floats
         slopes = (values[: len(start)] - values[-1]) * signs / _DIFFERENCE_STEP
         return -values[-1] / size, -np.clip(slopes / size, -1e6, 1e6)
 
-    options = {"maxiter": 200, "maxfun": 300, "ftol": 1e-10, "gtol": 1e-6, "maxcor": 20}
+    options = {"maxiter": 200, "ftol": 1e-9}
     optimize.minimize(
-        loss_and_gradient, start, jac=True, bounds=box, method="L-BFGS-B", options=options
+        loss_and_gradient, start, jac=True, bounds=box, method="SLSQP", options=options
     )
     # A line search that fails at a jump can end below a point that it passed.
     return np.asarray(best[1])

@@ -122,7 +122,7 @@ class History:
         absent = [column for column in self.columns if column not in X.columns]
         if absent:
             raise ValueError(f"X lacks the column {absent[0]!r}, which the model was fitted with.")
-        return X[list(self.columns)].reindex(labels).to_numpy(dtype=float)
+        return X[list(self.columns)].reindex(labels).to_numpy(dtype=float, copy=True)
 
     def _refuse_missing(self, missing: Any, labels: pd.Index, where: str) -> None:
         if missing.any():

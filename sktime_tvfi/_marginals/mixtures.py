@@ -11,7 +11,7 @@ from sktime_tvfi._marginals.shocks import NormalShock, Shock
 from sktime_tvfi._types import Floats, Integers
 
 # Integrals over x use the trapezoid rule in v, with x - centre proportional to sinh(v).
-_REACH = 8.0
+_REACH = 7.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,5 +101,5 @@ class Mixtures:
         below = np.where(np.isnan(x), np.nan, self._average_table(cdf_table, column)[:, 0])
         if self.means.shape[1] == 1:
             return distance, shock_between * self.sds[:, 0], below
-        _, weights, cdf = self._cdf_on_grid(129)
+        _, weights, cdf = self._cdf_on_grid(177)
         return distance, 2 * np.sum(weights * cdf * (1 - cdf), axis=1), below

@@ -36,8 +36,7 @@ class Block(NamedTuple):
 
     def run(self) -> Floats:
         """Return the scores, then the cdf at the true values, each by origin and horizon."""
-        # A user's subclass may predict in its own way.
-        ours = type(self.forecaster).__module__.startswith("sktime_tvfi.")
+        batched = is_ours(self.forecaster) and is_crps(self.scoring)
         return (
             self._batched(self.forecaster) if ours and is_crps(self.scoring) else self._stepwise()
         )

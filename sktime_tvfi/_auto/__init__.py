@@ -1,0 +1,1 @@
+"""Choosing and combining models. Arrays in, arrays out."""

@@ -1,0 +1,119 @@
+"""The models that are tried, and how each is fitted."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from sktime_tvfi._auto.ensemble import Member
+from sktime_tvfi._auto.season import likely_periods
+from sktime_tvfi._auto.transform import Transform, transforms_for
+from sktime_tvfi._filter.estimation import Fit, fit
+from sktime_tvfi._filter.inference import parameter_names
+from sktime_tvfi._filter.model import Model
+from sktime_tvfi._filter.regression import CollinearError
+from sktime_tvfi._filter.spec import Spec
+from sktime_tvfi._marginals.shocks import EmpiricalShock
+from sktime_tvfi._types import Floats
+
+_WIDEST_BOUNDS = (-0.9, 1.5)
+_FEWEST_TO_CHOOSE = 20
+_FEWEST_FOR_OPTIONS = 100
+_START_UP = 5  # the first errors say more about the starting values than about the shocks
+_JARQUE_BERA_5_PERCENT = 5.99
+_SMOOTH_INFORMATION = 0.99
+_SETTLED = 0.02  # in log-likelihood: far less than separates two candidates
+
+
+def candidates(y: Floats, exog: Floats) -> Iterator[Member]:
+    """Fit the candidates that a series of this length and shape can support."""
+    count = int(np.sum(~np.isnan(y)))
+    plain = fit(Spec(), y, exog).model
+    if plain.is_flat or count < _FEWEST_TO_CHOOSE + 2 * exog.shape[1]:
+        yield _member(plain, Transform(), y, exog)
+        return
+    transforms = transforms_for(y) if count >= _FEWEST_FOR_OPTIONS else []
+    period = _period(transforms[0].forward(y) if transforms else y, exog, count)
+    for transform in (Transform(), *transforms):
+        values = transform.forward(y)
+        for model in _models(values, exog, period, count, full=transform.name == "none"):
+            yield _member(model, transform, values, exog)
+
+
+def _period(y: Floats, exog: Floats, count: int) -> int:
+    """Return the seasonal period that BIC prefers, or 0."""
+    pilot = Spec(_WIDEST_BOUNDS, mean="gls", order=(1, 0), garch=count >= _FEWEST_FOR_OPTIONS)
+    without = fit(pilot, y, exog, settled=_SETTLED).model
+    residuals = np.full(len(y), np.nan)
+    residuals[~np.isnan(y)] = without.residuals(y, exog)
+    scores = {0: without.loglik_terms(y, exog).sum() + np.log(count)}
+    for period in likely_periods(residuals[_START_UP:]):
+        seasonal = fit(replace(pilot, period=period), y, exog, settled=_SETTLED).model
+        scores[period] = seasonal.loglik_terms(y, exog).sum()
+    return max(scores, key=scores.__getitem__)
+
+
+def _models(y: Floats, exog: Floats, period: int, count: int, full: bool) -> Iterator[Model]:
+    """Fit a ladder of models, each starting from a simpler one."""
+
+    def variant(of: Fit, warm: bool = True, **changes: object) -> Fit:
+        spec = replace(of.model.spec, **changes)  # type: ignore[arg-type]
+        return fit(spec, y, exog, of.point if warm else None, _SETTLED)
+
+    plain = fit(Spec(_WIDEST_BOUNDS, mean="gls", period=period), y, exog, settled=_SETTLED)
+    d = plain.model.parameters.d0
+    # A negative d with an AR root near one fits a persistent series as well as a positive d
+    # does, but pulls its forecasts back to the old mean. So d keeps the sign of its plain estimate.
+    bounds = (0.0, _WIDEST_BOUNDS[1]) if d > 0 else (_WIDEST_BOUNDS[0], 0.5)
+    plain = Fit(replace(plain.model, spec=replace(plain.model.spec, d_bounds=bounds)), plain.point)
+    yield plain.model
+    base = plain
+    if count < _FEWEST_FOR_OPTIONS:
+        yield variant(plain, order=(1, 0)).model
+        yield variant(plain, mean="sample").model
+    else:
+        base = variant(plain, garch=True)
+        arma = variant(base, warm=False, order=(1, 1))
+        yield from (arma.model, variant(arma, garch=False).model)
+        # With omega at 0, d reverts to the middle of its bounds: here, to its constant estimate.
+        centre = round(base.model.parameters.d0, 2)
+        around = (max(centre - 0.5, -1.0), centre + 0.5)
+        yield variant(
+            base, moving=True, d_bounds=around, information_decay=_SMOOTH_INFORMATION
+        ).model
+        if not full:
+            return
+        yield base.model
+        yield variant(base, order=(0, 1)).model
+        yield variant(base, student=True).model
+        yield variant(arma, student=True).model
+        yield variant(arma, order=(2, 1)).model
+        yield variant(arma, mean="sample").model
+        yield variant(arma, warm=False, d0=1.0).model
+    try:
+        yield variant(base, trend=True).model
+    except CollinearError:  # X holds a trend already
+        return
+
+
+def parameter_count(model: Model) -> int:
+    """Count the estimated parameters."""
+    return sum(estimated for _, estimated in parameter_names(model))
+
+
+def _member(model: Model, transform: Transform, y: Floats, exog: Floats) -> Member:
+    """Give a model its shocks: the residuals' own shape, where that is clearly not Normal."""
+    residuals = model.residuals(y, exog)
+    count, k = len(residuals), parameter_count(model)
+    # Errors out of sample are larger than those that were fitted, by Akaike's factor.
+    inflation = float(np.sqrt((count + k) / max(count - k, 1)))
+    residuals = residuals[_START_UP + model.spec.period :]
+    if count < _FEWEST_FOR_OPTIONS or np.ptp(residuals) < 1e-9:
+        return Member(model, transform, shock_sd=inflation)
+    mean, sd = float(residuals.mean()), float(residuals.std())
+    z = (residuals - mean) / sd
+    jarque_bera = len(z) * (np.mean(z**3) ** 2 / 6 + (np.mean(z**4) - 3) ** 2 / 24)
+    if jarque_bera > _JARQUE_BERA_5_PERCENT:
+        shock = EmpiricalShock.from_residuals(residuals)
+        model = replace(model, spec=replace(model.spec, empirical=True), residual_shock=shock)
+    return Member(model, transform, mean, sd * inflation)

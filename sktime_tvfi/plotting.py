@@ -1,0 +1,286 @@
+"""Plots of fits, forecasts and backtests. They need matplotlib, from the ``plot`` extra.
+
+Each function draws on the axes that it is given, or on a new figure, and returns the axes.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import signal, special
+
+from sktime_tvfi import _arguments
+from sktime_tvfi._filter.estimation import estimate
+from sktime_tvfi._labels.checks import checked
+from sktime_tvfi._labels.history import History
+from sktime_tvfi._types import Floats
+from sktime_tvfi.evaluation import BacktestResult
+from sktime_tvfi.forecasting import TVFIForecaster
+
+try:
+    from matplotlib import dates, pyplot
+    from matplotlib.axes import Axes
+except ModuleNotFoundError as error:
+    raise ModuleNotFoundError(
+        "sktime_tvfi.plotting needs matplotlib. Install the package's plot extra, or matplotlib."
+    ) from error
+
+__all__ = [
+    "plot_acf",
+    "plot_cumulative_difference",
+    "plot_d_path",
+    "plot_fan",
+    "plot_pit",
+    "plot_spectrum",
+]
+
+_Z_95 = float(special.ndtri(0.975))
+_BAND: dict[str, Any] = {"color": "0.5", "alpha": 0.25, "linewidth": 0}
+
+
+def _axes(ax: Axes | None) -> Axes:
+    return pyplot.subplots(figsize=(8, 3.5), layout="constrained")[1] if ax is None else ax
+
+
+def _times(index: pd.Index, ax: Axes) -> Any:
+    """Return labels that matplotlib can place, and keep the ticks of dates from overlapping."""
+    if isinstance(index, pd.PeriodIndex):
+        # Through seconds, since nanoseconds reach back only to 1677.
+        index = pd.DatetimeIndex(index.asfreq("s", how="start").asi8.astype("datetime64[s]"))
+    if isinstance(index, pd.DatetimeIndex):
+        locator = dates.AutoDateLocator(tz=index.tz)
+        ax.xaxis.set_major_locator(locator)
+        ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator, tz=index.tz))
+    return index
+
+
+def _deviations(y: Any) -> Floats:
+    """Return a series less its mean, with 0 where it is missing."""
+    values = History.of(checked(pd.Series(pd.DataFrame(y).squeeze(axis=1)), "y")).arrays()[0]
+    if len(values) < 3 or np.nanmin(values) == np.nanmax(values):
+        raise ValueError("y must have at least 3 values, and must vary.")
+    return np.nan_to_num(values - np.nanmean(values))
+
+
+def plot_d_path(forecaster: Any, ax: Axes | None = None) -> Axes:
+    """Plot the path of d against the 95% confidence band of a constant d.
+
+    The band is the asymptotic one of plain FI, d +- 1.96 sqrt(6 / n) / pi, around the estimate
+    from the same model with d held constant. To test whether d moves, use ``constant_d_test``.
+
+    Parameters
+    ----------
+    forecaster : TVFIForecaster
+        Fitted on one series.
+    ax : matplotlib axes, optional
+
+    Returns
+    -------
+    matplotlib axes
+
+    Examples
+    --------
+    >>> from sktime_tvfi import TVFIForecaster
+    >>> from sktime_tvfi.datasets import load_eurusd
+    >>> from sktime_tvfi.plotting import plot_d_path
+    >>> ax = plot_d_path(TVFIForecaster().fit(load_eurusd()))
+    """
+    if not isinstance(forecaster, TVFIForecaster):
+        raise TypeError(f"forecaster must be a TVFIForecaster, not {type(forecaster).__name__}.")
+    y, exog = forecaster._single_fit("plot_d_path").history.arrays()
+    path = forecaster.get_fitted_params()["d_path"]
+    d = estimate(replace(forecaster._spec(), moving=False, d0=None), y, exog).parameters.d0
+    margin = _Z_95 * np.sqrt(6 / np.sum(~np.isnan(y))) / np.pi
+    ax = _axes(ax)
+    ax.plot(_times(path.index, ax), path.to_numpy(), linewidth=0.9, label="$d_t$")
+    ax.axhspan(d - margin, d + margin, label="constant $d$, 95% band", **_BAND)
+    ax.set_ylabel("memory parameter")
+    ax.legend()
+    return ax
+
+
+def plot_fan(
+    forecaster: Any,
+    fh: Any,
+    y: pd.Series | None = None,
+    X: pd.DataFrame | None = None,
+    coverage: Sequence[float] = (0.5, 0.8, 0.95),
+    ax: Axes | None = None,
+) -> Axes:
+    """Plot a forecast's mean and its nested prediction intervals.
+
+    Parameters
+    ----------
+    forecaster : sktime forecaster
+        Fitted on one series, and able to give intervals.
+    fh : int, list or ForecastingHorizon
+        The steps to forecast.
+    y : pd.Series, optional
+        Observations to draw too, such as the last stretch of the training data.
+    X : pd.DataFrame, optional
+        Regressors at the steps of ``fh``.
+    coverage : sequence of float, default=(0.5, 0.8, 0.95)
+        The probability of each interval.
+    ax : matplotlib axes, optional
+
+    Returns
+    -------
+    matplotlib axes
+
+    Examples
+    --------
+    >>> from sktime_tvfi import TVFIForecaster
+    >>> from sktime_tvfi.datasets import load_eurusd
+    >>> from sktime_tvfi.plotting import plot_fan
+    >>> y = load_eurusd()
+    >>> ax = plot_fan(TVFIForecaster().fit(y), fh=range(1, 21), y=y.tail(60))
+    """
+    levels = sorted(np.atleast_1d(coverage).tolist(), reverse=True)
+    intervals = forecaster.predict_interval(fh=fh, X=X, coverage=levels)
+    if intervals.index.nlevels > 1 or intervals.shape[1] > 2 * len(levels):
+        raise ValueError("plot_fan draws one series, and this forecaster was fitted on several.")
+    ax = _axes(ax)
+    if y is not None:
+        ax.plot(_times(y.index, ax), y.to_numpy(), color="0.2", linewidth=0.9, label="observed")
+    times = _times(intervals.index, ax)
+    ax.plot(times, np.ravel(forecaster.predict(fh=fh, X=X)), color="navy", label="mean")
+    shades = pyplot.colormaps["Blues"](np.linspace(0.2, 0.6, len(levels)))
+    for i, (level, shade) in enumerate(zip(levels, shades, strict=True)):
+        lower, upper = intervals.to_numpy().T[2 * i : 2 * i + 2]
+        ax.fill_between(times, lower, upper, color=shade, label=f"{100 * level:g}%")
+    ax.margins(y=0.15)  # room for the legend
+    ax.legend(loc="upper left", ncols=len(levels) + 2, fontsize="small")
+    return ax
+
+
+def plot_pit(pit: Any, bins: int = 10, ax: Axes | None = None) -> Axes:
+    """Plot a histogram of PIT values, which is flat for calibrated forecasts.
+
+    A hump means that the forecasts are too wide, and a U that they are too narrow. The band holds
+    95% of the bars of independent uniform values, which only one-step forecasts should give.
+
+    Parameters
+    ----------
+    pit : array-like
+        Each forecast's cdf at its true value, such as a column of a backtest's ``pit``.
+    bins : int, default=10
+    ax : matplotlib axes, optional
+
+    Returns
+    -------
+    matplotlib axes
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sktime_tvfi.plotting import plot_pit
+    >>> ax = plot_pit(np.random.default_rng(0).random(500))
+    """
+    values = np.asarray(pit, dtype=float).ravel()
+    values = values[~np.isnan(values)]
+    if not len(values) or values.min() < -1e-9 or values.max() > 1 + 1e-9:
+        raise ValueError("pit must hold probabilities, from 0 to 1.")
+    margin = _Z_95 * np.sqrt((_arguments.count("bins", bins) - 1) / len(values))
+    ax = _axes(ax)
+    ax.hist(values.clip(0, 1), bins=bins, range=(0, 1), density=True, edgecolor="white")
+    ax.axhspan(
+        max(1 - margin, 0), 1 + margin, label="calibrated, 95% band", **_BAND | {"alpha": 0.5}
+    )
+    ax.set(xlim=(0, 1), xlabel="probability integral transform", ylabel="density")
+    ax.legend(loc="lower center")
+    return ax
+
+
+def plot_acf(y: Any, lags: int = 100, ax: Axes | None = None) -> Axes:
+    """Plot the sample autocorrelations, with the 95% band of white noise.
+
+    Parameters
+    ----------
+    y : array-like
+        One series. Missing values count as its mean.
+    lags : int, default=100
+        The longest lag.
+    ax : matplotlib axes, optional
+
+    Returns
+    -------
+    matplotlib axes
+
+    Examples
+    --------
+    >>> from sktime_tvfi.datasets import load_eurusd
+    >>> from sktime_tvfi.plotting import plot_acf
+    >>> ax = plot_acf(load_eurusd())
+    """
+    x = _deviations(y)
+    covariances = signal.correlate(x, x)[len(x) - 1 :][: _arguments.count("lags", lags) + 1]
+    ax = _axes(ax)
+    ax.vlines(np.arange(1, len(covariances)), 0, covariances[1:] / covariances[0])
+    ax.axhspan(-_Z_95 / np.sqrt(len(x)), _Z_95 / np.sqrt(len(x)), **_BAND)
+    ax.set(xlabel="lag", ylabel="autocorrelation")
+    return ax
+
+
+def plot_spectrum(y: Any, ax: Axes | None = None) -> Axes:
+    """Plot the periodogram on logarithmic axes, where long memory is a slope of -2d at the left.
+
+    Parameters
+    ----------
+    y : array-like
+        One series. Missing values count as its mean.
+    ax : matplotlib axes, optional
+
+    Returns
+    -------
+    matplotlib axes
+
+    Examples
+    --------
+    >>> from sktime_tvfi.datasets import load_eurusd
+    >>> from sktime_tvfi.plotting import plot_spectrum
+    >>> ax = plot_spectrum(load_eurusd())
+    """
+    frequencies, power = signal.periodogram(_deviations(y))
+    ax = _axes(ax)
+    ax.loglog(frequencies[1:], power[1:], linewidth=0.6)
+    ax.set(xlabel="cycles per step", ylabel="periodogram")
+    return ax
+
+
+def plot_cumulative_difference(
+    result: BacktestResult, model: str, benchmark: str, horizon: int = 1, ax: Axes | None = None
+) -> Axes:
+    """Plot the running total of the benchmark's score less the model's.
+
+    Parameters
+    ----------
+    result : BacktestResult
+    model, benchmark : str
+        The forecasters' names. The line rises while ``model`` is the better.
+    horizon : int, default=1
+    ax : matplotlib axes, optional
+
+    Returns
+    -------
+    matplotlib axes
+
+    Examples
+    --------
+    >>> from sktime.split import ExpandingWindowSplitter
+    >>> from sktime_tvfi import FIForecaster, TVFIForecaster
+    >>> from sktime_tvfi.datasets import load_eurusd
+    >>> from sktime_tvfi.evaluation import backtest
+    >>> from sktime_tvfi.plotting import plot_cumulative_difference
+    >>> models = {"TV-FI": TVFIForecaster(), "FI": FIForecaster()}
+    >>> cv = ExpandingWindowSplitter(fh=1, initial_window=4000)
+    >>> result = backtest(models, load_eurusd(), cv, progress=False)
+    >>> ax = plot_cumulative_difference(result, "TV-FI", "FI")
+    """
+    total = result.cumulative_difference(model, benchmark, horizon)
+    ax = _axes(ax)
+    ax.plot(_times(total.index, ax), total.to_numpy(), linewidth=1.0)
+    ax.axhline(0, color="0.5", linewidth=0.8)
+    ax.set(xlabel="origin", ylabel=f"cumulative score, {benchmark} less {model}")
+    return ax

@@ -1,0 +1,97 @@
+"""Everything that the docs and examples show, run."""
+
+import doctest
+import importlib
+import inspect
+import re
+import runpy
+import sys
+from pathlib import Path
+
+import pytest
+from helpers import HADCRUT4, eurusd_close
+from numpy.testing import assert_allclose
+
+from sktime_tvfi.datasets import read_hadcrut
+
+ROOT = Path(__file__).parents[1]
+MODULES = ["", ".datasets", ".distributions", ".evaluation", ".exceptions", ".metrics", ".plotting"]
+PUBLIC = {
+    name: getattr(module, name)
+    for module in (importlib.import_module(f"sktime_tvfi{path}") for path in MODULES)
+    for name in module.__all__
+}
+METHODS = {
+    method.__qualname__: method
+    for kind in PUBLIC.values()
+    for _, method in inspect.getmembers(kind, inspect.isfunction)
+    if method.__module__.startswith("sktime_tvfi") and ">>>" in (method.__doc__ or "")
+}
+
+
+def run_example(name, monkeypatch, *arguments):
+    monkeypatch.setattr(sys, "argv", [name, *map(str, arguments)])
+    return runpy.run_path(str(ROOT / "examples" / f"{name}.py"), run_name="__main__")
+
+
+@pytest.mark.parametrize("name", PUBLIC | METHODS)
+def test_docstring_example(name):
+    item = (PUBLIC | METHODS)[name]
+    names = dict(vars(sys.modules[item.__module__]))
+    result = doctest.DocTestRunner().run(
+        doctest.DocTestParser().get_doctest(item.__doc__, names, name, None, 0)
+    )
+    assert result.attempted > 0
+    assert result.failed == 0
+
+
+@pytest.mark.parametrize(
+    "page", [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))], ids=lambda p: p.name
+)
+def test_a_pages_code_runs_and_its_links_lead_somewhere(page, monkeypatch, tmp_path):
+    text = page.read_text(encoding="utf-8")
+    monkeypatch.chdir(tmp_path)
+    exec("\n".join(re.findall(r"```python\n(.*?)```", text, re.DOTALL)), {})
+    for link in re.findall(r"\]\((?!http)([^)#]+)", text):
+        assert (page.parent / link).exists()
+
+
+def test_pipeline_example(monkeypatch):
+    assert (run_example("pipeline", monkeypatch)["pipeline"].predict_interval([1]) > 0).all(
+        axis=None
+    )
+
+
+def test_comparison_example(monkeypatch):
+    assert run_example("compare_forecasters", monkeypatch)["test"].pvalue < 0.05
+
+
+def test_grid_search_example(monkeypatch):
+    assert (
+        run_example("grid_search", monkeypatch)["search"].best_params_["innovations"] == "empirical"
+    )
+
+
+def test_monte_carlo_example(monkeypatch, tmp_path, capsys):
+    run_example("monte_carlo", monkeypatch, "--output", tmp_path)
+    errors = map(float, re.findall(r"0\.\d+", capsys.readouterr().out))
+    for limit, moving, constant in zip((0.085, 0.10), errors, errors, strict=True):
+        assert moving <= limit
+        assert moving < constant
+    assert (tmp_path / "monte_carlo.png").exists()
+
+
+def test_reproduction_runs_on_the_shipped_series(monkeypatch, tmp_path, capsys):
+    run_example("reproduce", monkeypatch, "--output", tmp_path)
+    assert "training mean" in capsys.readouterr().out
+    assert len(list(tmp_path.glob("*.png"))) == 3
+
+
+@pytest.mark.parametrize("study", ["temperature", "eurusd"])
+def test_the_papers_tables_are_reproduced(study, data):
+    script = runpy.run_path(str(ROOT / "examples" / "reproduce.py"))
+    y = read_hadcrut(data / HADCRUT4) if study == "temperature" else eurusd_close(data)
+    ours, paper = script["run_backtest"](y, y.mean()).compare("TV-FI", "FI"), script["PAPER"][study]
+    assert_allclose(ours["score"], paper["TV-FI"], rtol=0.015)
+    assert_allclose(ours["benchmark_score"], paper["FI"], rtol=0.015)
+    assert (ours["score"] < ours["benchmark_score"]).all()

@@ -1,0 +1,52 @@
+"""The package's shape, and its start in an awkward place."""
+
+import ast
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import sktime_tvfi
+
+PACKAGE = Path(sktime_tvfi.__file__).parent
+# From the bottom up. A layer imports only from those before it.
+LAYERS = ["_types", "_limits", "_jit", "_arguments", "exceptions", "_marginals", "_filter", "_auto"]
+ARRAYS_ONLY = len(LAYERS)
+LAYERS += ["_labels", "_simulate", "datasets", "distributions", "metrics", "forecasting"]
+LAYERS += ["evaluation", "plotting", "__init__"]
+
+
+def test_imports_point_down():
+    for path in PACKAGE.rglob("*.py"):
+        layer = LAYERS.index(path.relative_to(PACKAGE).parts[0].removesuffix(".py"))
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.Import | ast.ImportFrom):
+                prefix = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
+                for top, *rest in ((prefix + alias.name).split(".") for alias in node.names):
+                    assert top != "sktime_tvfi" or LAYERS.index(rest[0]) <= layer, path
+                    assert layer >= ARRAYS_ONLY or top not in ("pandas", "sktime", "skpro"), path
+
+
+def test_it_runs_where_no_cache_can_be_written(tmp_path):
+    # A file in the place of each folder blocks even root, which ignores permissions.
+    copy = shutil.copytree(
+        PACKAGE, tmp_path / "sktime_tvfi", ignore=shutil.ignore_patterns("__pycache__")
+    )
+    for folder in {path.parent for path in copy.rglob("*.py")}:
+        (folder / "__pycache__").touch()
+    (tmp_path / "home").touch()
+    environment = {k: v for k, v in os.environ.items() if not k.startswith(("NUMBA", "XDG"))}
+    script = (
+        "import numpy, sktime_tvfi; print(sktime_tvfi.__file__);"
+        "print(sktime_tvfi.simulate_tvfi(numpy.ones(3), random_state=0).iloc[-1])"
+    )
+    options = {"cwd": tmp_path, "env": environment | {"HOME": str(tmp_path / "home")}}
+    where, value = subprocess.check_output(
+        [sys.executable, "-c", script], text=True, **options
+    ).split()
+    assert Path(where).parent == copy
+    assert float(value) == pytest.approx(sktime_tvfi.simulate_tvfi([0.0] * 3, random_state=0).sum())
+    assert not list(tmp_path.rglob("*.nbi"))

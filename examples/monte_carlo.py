@@ -1,4 +1,4 @@
-"""The paper's Monte Carlo study: how well does the filter follow a d that moves?"""
+"""Run the paper's Monte Carlo study of how well the filter follows a d that moves."""
 
 import argparse
 from pathlib import Path

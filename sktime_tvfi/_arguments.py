@@ -68,4 +68,4 @@ def seed_from(random_state: Seed) -> int:
     check_random_state(random_state)
     if isinstance(random_state, Integral):
         return int(random_state)
-    return int(np.random.default_rng(random_state).integers(2**62))  # type: ignore[arg-type]
+    return int(np.random.default_rng(random_state).integers(2**62))

@@ -46,5 +46,5 @@ def simulate_tvfi(d: ArrayLike, sigma: float = 1.0, random_state: Seed = None) -
     low, high = (_arguments.number("d", float(end), *D_RANGE) for end in (path.min(), path.max()))
     model = Model(Spec((low, high), moving=True), Parameters(low))
     _arguments.check_random_state(random_state)
-    shocks = np.random.default_rng(random_state).standard_normal(len(path))  # type: ignore[arg-type]
+    shocks = np.random.default_rng(random_state).standard_normal(len(path))
     return pd.Series(sigma * model.generate(shocks, path), index=labelled.index)

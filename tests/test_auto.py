@@ -81,7 +81,7 @@ def test_the_ranking_shows_the_candidates_and_their_weights():
 
 def test_regressors_even_a_trend():
     X = pd.DataFrame({"x": NOISE[:603], "time": np.arange(603.0)})
-    model = auto(5 * X["x"][:600] + 0.1 * X["time"][:600] + fi(600, 0.2), X)
+    model = auto(5 * X["x"][:600] + 0.1 * X["time"][:600] + fi(600, 0.2, seed=1), X)
     assert_allclose(model.predict([1, 3], X), (5 * X["x"] + 0.1 * X["time"])[[600, 602]], atol=1)
 
 

@@ -107,13 +107,16 @@ def test_tvfi_with_a_still_d_is_fi():
 
 
 def test_d_moves_along_each_path():
-    truth = {"d0": 0.1, "alpha": 1.0, "beta": 0.99, "sigma": 1.0}
-    y = np.array([4.0, 5.0, 4.5])
-    shocks = np.random.default_rng(0).standard_normal((3000, 9))
+    # With beta = 0, d falls back at once from the height that the last large error gave it.
+    truth = {"d0": 0.1, "alpha": 0.5, "beta": 0.0, "sigma": 1.0}
+    y = np.array([4.0, 5.0, 9.0])
+    shocks = np.random.default_rng(0).standard_normal((2000, 9))
     draws = [twin.run(np.append(y, [np.nan] * 6), **truth, shocks=z).x[-1] for z in shocks]
-    frozen = twin.run(np.append(y, [np.nan] * 6), **truth).mean[-1]
-    mean = TVFIForecaster(mean=0.0, **truth).fit(y).predict([6]).item()
-    assert abs(mean - np.mean(draws)) < 3 * stats.sem(draws) < abs(frozen - np.mean(draws))
+    model = TVFIForecaster(mean=0.0, **truth).fit(y)
+    frozen = FIForecaster(twin.run(np.append(y, np.nan), **truth).d[-1], 1.0, 0.0).fit(y)
+    assert model.predict([6]).item() == pytest.approx(np.mean(draws), abs=3 * stats.sem(draws))
+    assert model.predict_var([6]).iloc[0, 0] == pytest.approx(np.var(draws), rel=0.1)
+    assert frozen.predict([6]).item() > np.mean(draws) + 1
 
 
 def test_garch_variance_follows_its_recursion():

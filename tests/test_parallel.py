@@ -87,9 +87,9 @@ def test_a_cluster_also_when_a_worker_is_killed(is_serial, client):
 
 @pytest.mark.parametrize("backend", ["loky", "dask"])
 def test_panel_fit(backend, request):
-    params = (
-        {"n_jobs": 2} if backend == "loky" else {"scheduler": request.getfixturevalue("client")}
-    )
+    if backend == "dask":
+        request.getfixturevalue("client")  # an open client is dask's default scheduler
+    params = {"n_jobs": 2} if backend == "loky" else {}
     config = {"backend:parallel": backend, "backend:parallel:params": params}
     head = Y.groupby("site").head(280)
     parallel, serial = TVFIForecaster().set_config(**config).fit(head), TVFIForecaster().fit(head)

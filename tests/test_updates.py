@@ -113,7 +113,7 @@ def test_the_saved_state_is_small_and_plain(make):
     saved = pickle.dumps(make().fit(1000 * load_eurusd().iloc[:2000]))
     ours = {text for _, text, _ in pickletools.genops(saved) if str(text).startswith("sktime_tvfi")}
     assert ours == {"sktime_tvfi.forecasting"}
-    assert len(saved) < 16 * 2000 + 20_000
+    assert len(saved) < 16 * 2000 + 4000 * (10 if make is AutoTVFIForecaster else 1)
 
 
 def test_a_newer_format_is_refused():

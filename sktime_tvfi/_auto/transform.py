@@ -43,7 +43,7 @@ class Transform:
 
 
 def transforms_for(y: Floats) -> list[Transform]:
-    """Return the transforms worth trying: none, unless y is non-negative and skewed to the right."""
+    """Return the transforms worth trying: none, unless y is non-negative and right-skewed."""
     seen = y[~np.isnan(y)]
     if seen.min() < 0:
         return []

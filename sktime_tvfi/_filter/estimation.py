@@ -24,6 +24,7 @@ from sktime_tvfi._types import Floats
 LARGEST_STATIONARY_D = 0.5 - 1e-6
 _CONSTANT_D_ROUNDS = 30
 _MOVING_D_ROUNDS = 3
+_CLIMB_SETTLED = 1e-4
 
 _STARTS = {
     "seasonal_ar": 1.5,
@@ -145,7 +146,7 @@ def _improved(
 
 
 def _climbed(likelihood: Likelihood, point: Point) -> Point:
-    climb = partial(search.climb, size=likelihood.count)
+    climb = partial(search.climb, settled=_CLIMB_SETTLED)
     return _improved(likelihood, point, list(likelihood.box), climb)
 
 

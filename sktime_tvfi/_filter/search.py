@@ -3,7 +3,6 @@
 from collections.abc import Callable
 
 import numpy as np
-from scipy import optimize
 
 from sktime_tvfi._filter.recursion import LANES
 from sktime_tvfi._types import Floats
@@ -14,7 +13,10 @@ Objective = Callable[[Floats], Floats]
 _FIRST_SAMPLE = 8 * LANES
 _POPULATION = 2 * LANES
 _GENERATIONS_PER_COORDINATE = 8
-_DIFFERENCE_STEP = 1e-6
+_GRADIENT_STEP = 1e-7
+_CURVATURE_STEP = 1e-3
+_STRIDES = np.array([2.5, 1.0, 0.5, 0.2, 0.06, 0.015, 3e-3, 3e-4])
+_MOST_ITERATIONS = 200
 
 
 def zoom(objective: Objective, low: float, high: float) -> float:
@@ -31,31 +33,73 @@ def zoom(objective: Objective, low: float, high: float) -> float:
     return float(grid[middle] + (high - low) / 4 * (before - after) / curvature)
 
 
-def climb(objective: Objective, start: Floats, box: Floats, size: int) -> Floats:
-    """Find a local maximum by a quasi-Newton method, with each gradient from one batch.
+def climb(objective: Objective, start: Floats, box: Floats, settled: float) -> Floats:
+    """Find a local maximum by projected BFGS, until steps gain less than `settled`.
 
-    `size` is the number of terms in the objective. The method is SLSQP because L-BFGS-B wakes
-    the BLAS thread pool in every iteration, which on a busy machine costs more than the likelihood.
+    A gradient takes one batch, and so does a line search, which can step over a jump. scipy's
+    bounded methods are not used as they call threaded BLAS routines: their results change with the
+    number of threads, and on a busy machine they take longer than the likelihood.
     """
-    steps = _DIFFERENCE_STEP * np.eye(len(start))
+    low, high = box.T
+    point, fresh, stalls = start, True, 0
+    value, gradient = _gradient(objective, point, high)
+    curvature = _curvature(objective, point, high)
+    for _ in range(_MOST_ITERATIONS):
+        free = ~((point <= low) & (gradient < 0) | (point >= high) & (gradient > 0))
+        step = np.zeros(len(point))
+        step[free] = np.linalg.solve(curvature[np.ix_(free, free)], gradient[free])
+        step /= max(1.0, np.abs(step).max())
+        trials = np.clip(point + _STRIDES[:, None] * step, low, high)
+        values = objective(trials)
+        gain, best = values.max() - value, trials[values.argmax()]
+        stalls = stalls + 1 if gain < settled else 0
+        if stalls > 1 or (stalls and fresh):
+            return best if gain > 0 else point
+        if gain > 0:
+            moved, point, before = best - point, best, gradient
+            value, gradient = _gradient(objective, point, high)
+            curvature = _updated(curvature, moved, before - gradient)
+        # Before giving up, try once more with a curvature that owes nothing to earlier steps.
+        fresh = stalls > 0
+        curvature = _curvature(objective, point, high) if fresh else curvature
+    return point
+
+
+def _differences(objective: Objective, point: Floats, shifts: Floats) -> tuple[float, Floats]:
+    """Return the value at a point, and how each shift changes it."""
     # The padding fills whole vector registers; a remainder would run as slow scalar code.
-    padding = np.zeros((-(len(start) + 1) % 8 + 1, len(start)))
-    best = [-np.inf, start]
+    padding = np.zeros((-(len(shifts) + 1) % 4 + 1, len(point)))
+    values = objective(point + np.vstack([shifts, padding]))
+    return values[-1], np.clip(values[: len(shifts)] - values[-1], -1e50, 1e50)
 
-    def loss_and_gradient(point: Floats) -> tuple[float, Floats]:
-        signs = np.where(point + _DIFFERENCE_STEP > box[:, 1], -1.0, 1.0)
-        values = objective(point + np.vstack([steps * signs, padding]))
-        if values[-1] > best[0]:
-            best[:] = values[-1], point.copy()
-        slopes = (values[: len(start)] - values[-1]) * signs / _DIFFERENCE_STEP
-        return -values[-1] / size, -np.clip(slopes / size, -1e6, 1e6)
 
-    options = {"maxiter": 200, "ftol": 1e-9}
-    optimize.minimize(
-        loss_and_gradient, start, jac=True, bounds=box, method="SLSQP", options=options
-    )
-    # A line search that fails at a jump can end below a point that it passed.
-    return np.asarray(best[1])
+def _gradient(objective: Objective, point: Floats, high: Floats) -> tuple[float, Floats]:
+    steps = np.where(point + _GRADIENT_STEP > high, -_GRADIENT_STEP, _GRADIENT_STEP)
+    value, changes = _differences(objective, point, np.diag(steps))
+    return value, changes / steps
+
+
+def _curvature(objective: Objective, point: Floats, high: Floats) -> Floats:
+    """Return minus the Hessian, made positive definite."""
+    size = len(point)
+    steps = np.where(point + 2 * _CURVATURE_STEP > high, -_CURVATURE_STEP, _CURVATURE_STEP)
+    i, j = np.triu_indices(size)
+    single = np.diag(steps)
+    _, changes = _differences(objective, point, np.vstack([single, single[i] + single[j]]))
+    hessian = np.empty((size, size))
+    hessian[i, j] = hessian[j, i] = (changes[size:] - changes[i] - changes[j]) / steps[i] / steps[j]
+    sizes, axes = np.linalg.eigh(hessian)
+    sizes = np.maximum(np.abs(sizes), 1e-10 * np.abs(sizes).max() + 1e-3)
+    return np.einsum("ik,k,jk->ij", axes, sizes, axes)
+
+
+def _updated(curvature: Floats, moved: Floats, fall: Floats) -> Floats:
+    """Apply the BFGS update for a move and the fall in the gradient, if that fits a peak."""
+    expected = np.sum(curvature * moved, axis=1)
+    seen, foreseen = np.sum(fall * moved), np.sum(expected * moved)
+    if not 1e-6 * foreseen < seen < 1e6 * foreseen:
+        return curvature
+    return curvature + np.outer(fall, fall) / seen - np.outer(expected, expected) / foreseen
 
 
 def spread_points(count: int, dimension: int) -> Floats:

@@ -98,7 +98,7 @@ class Likelihood:
     def _decode(self, point: Mapping[str, Value]) -> Parameters:
         """Read coordinates. A concentrated likelihood keeps `sigma` as a fixed reference."""
         spec = self.spec
-        values = self.dynamics(point) | {
+        values: dict[str, Value] = self.dynamics(point) | {
             "sigma": np.exp(point["sigma"]) if spec.sigma is None else spec.sigma / self.scale,
             "ar": _stationary([point[f"ar{lag}"] for lag in range(spec.order[0])], 1.0),
             "ma": _stationary([point[f"ma{lag}"] for lag in range(spec.order[1])], -1.0),
@@ -163,7 +163,7 @@ class Likelihood:
             p = replace(
                 p, sigma=p.sigma * factor, alpha=p.alpha * factor ** (2 - 2 * self.spec.gamma)
             )
-        plain = {
+        plain: dict[str, Value] = {
             name: tuple(map(float, value)) if isinstance(value, tuple) else float(value)
             for name, value in vars(p).items()
         }

@@ -78,7 +78,7 @@ class Calendar:
         return np.where(np.is_busday(days, weekmask=self.step), counted, OFF_GRID)
 
     def labels(self, anchor: pd.Index, steps: Integers) -> pd.Index:
-        """Return the labels that lie these sorted, non-negative numbers of steps after the anchor."""
+        """Return the labels that lie these sorted numbers of steps after the anchor."""
         first = anchor[0]
         if isinstance(anchor, pd.PeriodIndex):
             labels = pd.PeriodIndex.from_ordinals(

@@ -216,7 +216,7 @@ class History:
                 return regular
         return pd.RangeIndex(len(self))
 
-    def head(self, rows: int) -> Self:
+    def head(self, rows: int | np.integer[Any]) -> Self:
         """Return the history as it was after this many labels."""
         size = self.positions[rows - 1] + 1
         return replace(
@@ -243,4 +243,7 @@ class History:
         """Rebuild a history from `to_plain`."""
         positions = plain["positions"]
         positions = np.arange(len(plain["values"])) if positions is None else positions
-        return cls(**plain | {"calendar": Calendar(*plain["calendar"]), "positions": positions})
+        arrays = plain["values"], plain["exog"]
+        return cls(
+            Calendar(*plain["calendar"]), plain["index"], positions, *arrays, plain["columns"]
+        )

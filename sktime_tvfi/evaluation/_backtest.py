@@ -1,33 +1,28 @@
 """The backtest: plan the blocks, run them on a back end, and collect the scores."""
 
-import traceback
 import warnings
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from sktime.forecasting.base import BaseForecaster
 from sktime.split import ExpandingWindowSplitter
-from sktime.utils.parallel import parallelize
 from sktime.utils.validation.forecasting import check_fh, check_scoring
-from tqdm.auto import tqdm
 
 from sktime_tvfi import _arguments
 from sktime_tvfi._labels.checks import checked
 from sktime_tvfi._labels.history import History
+from sktime_tvfi._labels.stacking import stacked
 from sktime_tvfi._limits import MAX_HORIZON, check_limit
 from sktime_tvfi._types import Floats, Integers
-from sktime_tvfi.evaluation._blocks import Block, is_crps, refit_blocks
+from sktime_tvfi.evaluation._blocks import Block, is_crps, is_ours, refit_blocks
 from sktime_tvfi.evaluation._result import BacktestResult
+from sktime_tvfi.evaluation._running import BACKENDS, Run, Task, run_all
 from sktime_tvfi.evaluation._series import split_series
 from sktime_tvfi.exceptions import TVFIWarning
 from sktime_tvfi.metrics import CRPS
-
-_BACKENDS = ("None", "loky", "multiprocessing", "threading", "joblib", "dask", "ray")
-# A forecaster's name, and the key of a series.
-Run = tuple[str, tuple[Any, ...]]
 
 
 def backtest(
@@ -97,7 +92,7 @@ def backtest(
         )
     if refit_every is not None:
         _arguments.count("refit_every", refit_every)
-    _arguments.choice("backend", backend or "None", _BACKENDS)
+    _arguments.choice("backend", backend or "None", BACKENDS)
     skip = _arguments.choice("on_error", on_error, ("raise", "skip")) == "skip"
 
     levels, series = split_series(y, X)
@@ -107,41 +102,35 @@ def backtest(
         try:
             history, frame, sizes = _prepare(values, exog, cv, horizons, named)
         except (ValueError, TypeError) as error:
-            if not skip:
-                raise _named_error(error, _describe(None, key)) from None
-            failures |= {(name, key): _summarise(error) for name in named}
+            message = Run(None, key).failure(error, skip)
+            failures |= {Run(name, key): message for name in named}
             continue
         origins[key] = history.labels_at(sizes - 1)
         tasks += [
-            ((name, key), Block(forecaster, history, frame, block, horizons, scoring))
+            Task(Run(name, key), Block(forecaster, history, frame, block, horizons, scoring), skip)
             for name, forecaster in named.items()
             for block in refit_blocks(sizes, refit_every)
         ]
 
     done: dict[Run, list[Floats]] = defaultdict(list)
-    outcomes = _run_all(tasks, skip, backend, backend_params or {}, progress)
-    for (run, _), outcome in zip(tasks, outcomes, strict=True):
+    outcomes = run_all(tasks, backend or "None", backend_params or {}, progress)
+    for task, outcome in zip(tasks, outcomes, strict=True):
         if isinstance(outcome, str):
-            failures.setdefault(run, outcome)
+            failures.setdefault(task.run, outcome)
         else:
-            done[run].append(outcome)
+            done[task.run].append(outcome)
     if failures:
-        (name, key), first = next(iter(failures.items()))
-        message = (
-            f"{len(failures)} runs failed; see .failures. First, {_describe(name, key)}: {first}"
-        )
+        run, first = next(iter(failures.items()))
+        message = f"{len(failures)} runs failed; see .failures. The first is of {run}: {first}"
         warnings.warn(message, TVFIWarning, stacklevel=2)
 
-    scores, pit = {}, {}
+    scores, pit, columns = {}, {}, pd.Index(horizons, name="horizon")
     for name in named:
-        keys = [key for key in origins if (name, key) not in failures]
-        values = np.hstack(
-            [np.empty((2, 0, len(horizons))), *(b for k in keys for b in done[name, k])]
-        )
-        labels = _row_labels(levels, {key: origins[key] for key in keys})
-        columns = pd.Index(horizons, name="horizon")
-        scores[name], pit[name] = (pd.DataFrame(part, labels, columns) for part in values)
-    failed = {(name, _plain(key)): message for (name, key), message in failures.items()}
+        kept = {key: labels for key, labels in origins.items() if Run(name, key) not in failures}
+        blocks = [block for key in kept for block in done[Run(name, key)]]
+        parts, labels = np.hstack([np.empty((2, 0, len(horizons))), *blocks]), _rows(levels, kept)
+        scores[name], pit[name] = (pd.DataFrame(part, labels, columns) for part in parts)
+    failed = {(run.name, run.series): message for run, message in failures.items()}
     return BacktestResult(scores, pit if is_crps(scoring) else {}, failed)
 
 
@@ -186,7 +175,7 @@ def _prepare(
     if not len(y):
         raise ValueError("y is empty.")
     # Other forecasters may take regressors that ours refuse, such as categories.
-    ours = any(type(f).__module__.startswith("sktime_tvfi.") for f in named.values())
+    ours = any(map(is_ours, named.values()))
     history = History.of(y, checked(X, "X") if ours else None)
     sizes = np.arange(cv.initial_window, len(history) - horizons[-1] + 1, cv.step_length)
     if not len(sizes):
@@ -201,76 +190,9 @@ def _prepare(
     )
 
 
-def _run_all(
-    tasks: list[tuple[Run, Block]],
-    skip: bool,
-    backend: str | None,
-    params: dict[str, Any],
-    progress: bool,
-) -> list[Floats | str]:
-    """Run the blocks through sktime's `parallelize`, counting them off as they finish."""
-    meta, outcomes = {"skip": skip}, []
-    with tqdm(total=len(tasks), desc="backtest", unit="block", disable=not progress) as bar:
-        for finished in _finished(tasks, meta, backend or "None", params):
-            outcomes += finished
-            bar.update(len(finished))
-    return outcomes
-
-
-def _finished(
-    tasks: list[Any], meta: dict[str, Any], backend: str, params: dict[str, Any]
-) -> Iterator[list[Any]]:
-    if backend == "None":
-        yield from ([_run(task, meta)] for task in tasks)
-    elif backend in ("loky", "threading"):
-        results = parallelize(_run, tasks, meta, backend, params | {"return_as": "generator"})
-        yield from ([result] for result in results)
-    else:  # these back ends report nothing until they are done
-        yield list(parallelize(_run, map(_Opaque, tasks), meta, backend, params))
-
-
-class _Opaque:
-    """Hides a task from dask, which would otherwise walk through its tuples and dataclasses."""
-
-    def __init__(self, task: tuple[Run, Block]) -> None:
-        self.task = task
-
-    def __iter__(self) -> Iterator[Any]:
-        return iter(self.task)
-
-
-def _run(task: Any, meta: dict[str, Any]) -> Floats | str:
-    (name, key), block = task
-    try:
-        return block.run()
-    except Exception as error:
-        if meta["skip"]:
-            return _summarise(error)
-        raise _named_error(error, _describe(name, key)) from error
-
-
-def _plain(key: tuple[Any, ...]) -> Any:
-    return key if len(key) > 1 else key[0] if key else None
-
-
-def _describe(name: str | None, key: tuple[Any, ...]) -> str:
-    series = f"the series {_plain(key)!r}" if key else "y"
-    return series if name is None else f"{name!r} on {series}"
-
-
-def _summarise(error: Exception) -> str:
-    return "".join(traceback.format_exception_only(error)).strip()
-
-
-def _named_error(error: Exception, subject: str) -> Exception:
-    kind = next((k for k in (ValueError, TypeError) if isinstance(error, k)), RuntimeError)
-    return kind(
-        f'The backtest of {subject} failed. {_summarise(error)} (on_error="skip" keeps the other runs.)'
-    )
-
-
-def _row_labels(levels: list[Any], origins: dict[tuple[Any, ...], pd.Index]) -> pd.Index:
-    if not origins:
-        return pd.Index([], name="origin")
-    rows = pd.concat({key or 0: pd.Series(0, labels) for key, labels in origins.items()}).index
-    return rows.set_names([*levels, "origin"]) if levels else origins[()].rename("origin")
+def _rows(levels: list[Any], origins: dict[tuple[Any, ...], pd.Index]) -> pd.Index:
+    """Label the scores by series and origin."""
+    if not origins or not levels:
+        return origins.get((), pd.Index([])).rename("origin")
+    series = pd.MultiIndex.from_tuples(list(origins))
+    return stacked(series, list(origins.values()), [*levels, "origin"])

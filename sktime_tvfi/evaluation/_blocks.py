@@ -8,6 +8,7 @@ import pandas as pd
 from sktime_tvfi import _arguments
 from sktime_tvfi._labels.history import History
 from sktime_tvfi._types import Floats, Integers
+from sktime_tvfi.forecasting import AutoTVFIForecaster, FIForecaster, TVFIForecaster
 from sktime_tvfi.forecasting._base import LongMemoryForecaster
 from sktime_tvfi.metrics import CRPS
 from sktime_tvfi.metrics._alignment import as_frame, true_values
@@ -37,9 +38,7 @@ class Block(NamedTuple):
     def run(self) -> Floats:
         """Return the scores, then the cdf at the true values, each by origin and horizon."""
         batched = is_ours(self.forecaster) and is_crps(self.scoring)
-        return (
-            self._batched(self.forecaster) if ours and is_crps(self.scoring) else self._stepwise()
-        )
+        return self._batched(self.forecaster) if batched else self._stepwise()
 
     def _batched(self, forecaster: LongMemoryForecaster) -> Floats:
         """Filter once, and forecast from many origins in each call, without sktime in the loop."""
@@ -110,6 +109,11 @@ class Block(NamedTuple):
                 crps_and_pit(forecast, true_values(y_test, forecast)[0]), axis=-1
             )
         return results
+
+
+def is_ours(forecaster: Any) -> bool:
+    """Say whether a forecaster is one of this package's. A subclass may predict in its own way."""
+    return type(forecaster) in (AutoTVFIForecaster, FIForecaster, TVFIForecaster)
 
 
 def is_crps(scoring: Any) -> bool:

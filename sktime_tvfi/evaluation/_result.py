@@ -42,7 +42,7 @@ class BacktestResult:
 
     scores: dict[str, pd.DataFrame]
     pit: dict[str, pd.DataFrame]
-    failures: dict[tuple[str, Any], str]
+    failures: dict[tuple[Any, Any], str]
 
     def _paired(self, model: str, benchmark: str) -> list[pd.DataFrame]:
         """Return the scores that both have, averaged over the series at each origin."""

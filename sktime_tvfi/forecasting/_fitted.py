@@ -114,14 +114,14 @@ class Fitted:
         return pd.DataFrame(draws, index=labels, columns=pd.RangeIndex(n_paths, name="path"))
 
     def on_labels(self, path: Floats, name: str) -> pd.Series:
-        """Label a path that starts at the first observed value, which also stands for those before."""
+        """Label a path from the first observed value, whose entry also stands for any before it."""
         history = self.history
         return pd.Series(
             path[(history.positions - history.start).clip(0)], history.index, name=name
         )
 
     def to_plain(self) -> dict[str, Any]:
-        """Describe the fit without any class of this package. The origin is left to be recomputed."""
+        """Describe the fit without any class of this package. The origin can be recomputed."""
         return {
             "history": self.history.to_plain(),
             "model": self.model.to_plain(),

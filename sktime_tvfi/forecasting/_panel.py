@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from sktime.datatypes import VectorizedDF, prepare_VectorizedDF
 
+from sktime_tvfi._labels.stacking import stacked
 from sktime_tvfi._types import Integers
 
 # sktime passes vectorised data as a frame with its schema.
@@ -15,9 +16,8 @@ Vectorised = tuple[pd.DataFrame | None, VectorizedDF | None]
 def places_in(fitted: VectorizedDF, given: VectorizedDF | None) -> tuple[Integers, Integers]:
     """Find the rows and columns of `forecasters_` for new data. sktime pairs them by position."""
     places = []
-    for known, new in zip(
-        fitted.iter_indices, given.iter_indices if given else (None, None), strict=True
-    ):
+    given_labels: Any = (None, None) if given is None else given.iter_indices
+    for known, new in zip(fitted.iter_indices, given_labels, strict=True):
         if (known is None) != (new is None):
             raise ValueError("y must have the index levels and the columns that it had in fit.")
         found = np.zeros(1, dtype=int) if known is None else known.get_indexer(new)
@@ -54,12 +54,7 @@ def by_row(X: Vectorised, schema: VectorizedDF) -> list[Any]:
 def stacked_labels(schema: VectorizedDF, labels: list[pd.Index]) -> pd.Index:
     """Join the time labels of each row of `forecasters_` into the panel's index."""
     series = schema.iter_indices[0]
-    if series is None:
-        return labels[0]
-    repeated = series.repeat([len(part) for part in labels])
-    levels = [repeated.get_level_values(level) for level in range(series.nlevels)]
-    times = labels[0].append(labels[1:])
-    return pd.MultiIndex.from_arrays([*levels, times], names=schema.X_mi_index_names)
+    return labels[0] if series is None else stacked(series, labels, schema.X_mi_index_names)
 
 
 def residuals(forecaster: Any, y: Any, X: Any) -> pd.DataFrame:

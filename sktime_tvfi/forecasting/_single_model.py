@@ -132,8 +132,9 @@ class SingleModelForecaster(LongMemoryForecaster):
         >>> from sktime_tvfi import FIForecaster
         >>> from sktime_tvfi.datasets import load_eurusd
         >>> summary = FIForecaster().fit(load_eurusd()).summary()
-        >>> summary.parameters.loc["d", ["lower", "upper"]].astype(float).round(2).tolist()
-        [0.1, 0.15]
+        >>> d = summary.parameters.loc["d"]
+        >>> print(f"{d['estimate']:.2f} +- {d['std_error']:.2f}")
+        0.12 +- 0.02
         """
         fitted = self._single_fit("summary")
         model, (y, exog) = self._model, fitted.history.arrays(fitted.estimated_at)

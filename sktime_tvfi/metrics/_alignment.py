@@ -63,7 +63,7 @@ def true_values(
 
 def _by_series(index: pd.Index, y_train: Any) -> Iterator[tuple[Integers, pd.Index | None]]:
     """Yield each series' rows in an index, and its training labels if they are known."""
-    known = getattr(y_train, "index", None)
+    known: Any = y_train.index if isinstance(y_train, pd.Series | pd.DataFrame) else None
     if index.nlevels == 1:
         yield np.arange(len(index)), known
         return

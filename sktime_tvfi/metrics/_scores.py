@@ -1,6 +1,7 @@
 """The CRPS of any skpro distribution, cell by cell."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -102,7 +103,7 @@ def _transformed(transform: Callable[[Floats], Floats], table: Floats) -> Floats
     centre, reach = (table[..., -1] + table[..., 0]) / 2, (table[..., -1] - table[..., 0]) / 2
     places = (table - centre[..., None]) / np.where(reach > 0, reach, 1.0)[..., None]
     probed: list[Floats] = []
-    streaks = {(np.asarray, np.asarray): 0, (np.log, np.exp): 0}
+    streaks: dict[tuple[Any, Any], int] = {(np.asarray, np.asarray): 0, (np.log, np.exp): 0}
     with np.errstate(all="ignore"):
         for count, probe in enumerate(_PROBES):
             probed.append(transform(centre + reach * probe))

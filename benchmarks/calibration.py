@@ -1,0 +1,155 @@
+"""Seeded simulations with a known truth: coverage, the constant-d test, and a stress run."""
+
+import argparse
+import warnings
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+from joblib import Parallel, delayed
+from scipy.stats import norm
+from sktime.split import ExpandingWindowSplitter
+
+from sktime_tvfi import AutoTVFIForecaster, FIForecaster, TVFIForecaster, simulate_tvfi
+from sktime_tvfi._filter.model import Model
+from sktime_tvfi._filter.spec import Parameters, Spec
+from sktime_tvfi.evaluation import backtest
+from sktime_tvfi.exceptions import TVFIWarning
+
+MOVING = {"d0": 0.3, "alpha": 0.1, "beta": 0.98, "sigma": 2.0}
+TIMES = np.arange(1, 1001)
+
+
+def replicate(run: Callable, count: int, *arguments: object) -> pd.DataFrame:
+    def quietly(seed: int) -> dict:
+        with warnings.catch_warnings(action="ignore", category=TVFIWarning):
+            return run(seed, *arguments)
+
+    return pd.DataFrame(Parallel(n_jobs=-1)(delayed(quietly)(seed) for seed in range(count)))
+
+
+def from_model(seed: int, n: int, truth: dict) -> pd.Series:
+    shocks = np.random.default_rng(seed).standard_normal(n)
+    return pd.Series(Model(Spec(moving=True), Parameters(**truth)).generate(shocks))
+
+
+def knock_out(y: pd.Series, share: float, seed: int) -> pd.Series:
+    return y.mask(np.random.default_rng([1, seed]).random(len(y)) < share)
+
+
+def forecast_coverage(seed: int, missing: float) -> dict:
+    y, cv = (
+        knock_out(from_model(seed, 2000, MOVING), missing, seed),
+        ExpandingWindowSplitter([1, 12], 1000),
+    )
+    pit = backtest({"m": TVFIForecaster()}, y, cv, progress=False).pit["m"]
+    return {f"h = {h}": pit[h].dropna().between(0.05, 0.95).mean() for h in pit}
+
+
+def shift_in_d(seed: int) -> dict:
+    y = simulate_tvfi(np.full(2000, 0.3), random_state=seed)
+    pairs = {
+        name: [
+            np.mean(kind().fit(v).get_fitted_params()[key]) for v in (y, knock_out(y, 0.1, seed))
+        ]
+        for name, kind, key in [("FI", FIForecaster, "d"), ("TV-FI", TVFIForecaster, "d_path")]
+    }
+    return {name: abs(whole - gapped) for name, (whole, gapped) in pairs.items()}
+
+
+def parameter_coverage(seed: int, kind: type, truth: dict) -> dict:
+    table = kind().fit(from_model(seed, 1000, truth)).summary().parameters.rename({"d": "d0"})
+    return {name: table["lower"][name] <= v <= table["upper"][name] for name, v in truth.items()}
+
+
+def coverage() -> None:
+    for missing in (0.0, 0.1):
+        shares = replicate(forecast_coverage, 100, missing).mean().round(3).to_dict()
+        print(f"90% forecast intervals, {missing:.0%} missing, 100 series: {shares}")
+    shifts = replicate(shift_in_d, 200).agg(["mean", "max"]).round(4).to_dict()
+    print(f"Shift in d with 10% missing, 200 series of n = 2000: {shifts}")
+    for kind, count, truth in [
+        (FIForecaster, 2000, {"d0": 0.3, "sigma": 2.0}),
+        (TVFIForecaster, 500, MOVING),
+        (TVFIForecaster, 500, {"d0": 0.3, "alpha": 0.03, "beta": 0.999, "sigma": 2.0}),
+        (TVFIForecaster, 500, {"d0": 0.3, "alpha": 0.0, "beta": 1.0, "sigma": 2.0}),
+    ]:
+        shares = replicate(parameter_coverage, count, kind, truth).mean().round(3).to_dict()
+        print(f"95% intervals of {kind.__name__}, {count} series with {truth}: {shares}")
+
+
+def rejection(seed: int, d: np.ndarray) -> dict:
+    model = TVFIForecaster().fit(simulate_tvfi(d, random_state=seed))
+    pvalue = model.constant_d_test(n_bootstrap=39, random_state=10_000 + seed).pvalue
+    return {"at 5%": pvalue <= 0.05, "at 10%": pvalue <= 0.10}
+
+
+def constant_d_test() -> None:
+    for name, count, d in [
+        ("size, d = 0.3", 400, np.full(1000, 0.3)),
+        ("power, linear rise", 100, 0.1 + 0.3 * TIMES / 1000),
+        ("power, change of regime", 100, 0.1 + 0.3 * norm.cdf((TIMES - 500) / (3 * np.sqrt(1000)))),
+    ]:
+        print(
+            f"Constant-d test, {name}, {count} series: {replicate(rejection, count, d).mean().to_dict()}"
+        )
+
+
+def troubled_series(seed: int) -> pd.Series:
+    """Draw a series with one or two of the troubles, sometimes at its very end."""
+    rng = np.random.default_rng([2, seed])
+    n = int(rng.choice([30, 120, 400, 1500]))
+    y = simulate_tvfi(np.full(n, rng.uniform(-0.4, 1.1)), random_state=seed).to_numpy(copy=True)
+    for trouble in rng.choice(6, size=rng.integers(1, 3)):
+        at = n - 1 if rng.random() < 0.25 else int(rng.integers(n // 4, n))
+        if trouble == 0:
+            y[[at, *rng.integers(n, size=2)]] += rng.choice([-1, 1]) * 10 ** rng.uniform(1, 4)
+        elif trouble == 1:
+            y[at:] += rng.choice([-1, 1]) * 10 ** rng.uniform(0.5, 3)
+        elif trouble == 2:
+            y[max(at + 1 - int(rng.integers(5, n // 2)), 0) : at + 1] = 0
+        elif trouble == 3:
+            y += rng.standard_t(rng.choice([1, 2, 3]), n)
+        elif trouble == 4:
+            y = np.where(rng.random(n) < rng.uniform(0.3, 0.95), 0, np.abs(y))
+        else:
+            y = np.exp(2 * (y - y.mean()) / (y.std() or 1))
+    return pd.Series(y * 10 ** rng.uniform(-6, 6))
+
+
+def reach(seed: int) -> dict:
+    """Return how far the forecasts stray outside the data's range, in units of that range."""
+    y, strays = troubled_series(seed), {}
+    options = {"order": (1, 1), "variance": "garch"}
+    models = {
+        "Auto": AutoTVFIForecaster(),
+        "TV-FI": TVFIForecaster(),
+        "ARMA, GARCH, t": TVFIForecaster(innovations="t", **options),
+        "ARMA, GARCH, empirical": TVFIForecaster(innovations="empirical", **options),
+    }
+    for name, model in models.items():
+        # The last tenth arrives after the estimation, so trouble there takes the model by surprise.
+        model.fit(y[: len(y) * 9 // 10]).update(y, update_params=False)
+        for h in (12, 100):
+            fh = [1, h // 4, h]
+            values = np.column_stack([model.predict(fh), model.predict_interval(fh, coverage=0.9)])
+            stray = np.max([values - y.max(), y.min() - values]) / (np.ptp(y) or 1)
+            strays[f"{name}, to h = {h}"] = np.maximum(stray, 0)
+    return strays
+
+
+def stress() -> None:
+    strays = replicate(reach, 400)
+    table = strays.quantile([0.5, 0.99, 1.0]).T.assign(finite=np.isfinite(strays).sum())
+    print(
+        f"How far means and 90% intervals stray, in ranges of the data, 400 series:\n{table.round(2)}"
+    )
+
+
+if __name__ == "__main__":
+    studies = {study.__name__: study for study in (coverage, constant_d_test, stress)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", choices=studies)
+    only = parser.parse_args().only
+    for name in [only] if only else studies:
+        studies[name]()

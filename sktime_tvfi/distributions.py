@@ -106,6 +106,12 @@ class ForecastDistribution(BaseDistribution):
     def _quantile_table(self, levels: Floats) -> Floats:
         return self._each(lambda batch: batch.quantile_table(levels))
 
+    def pdfnorm(self, a: float = 2) -> Any:
+        """Return the integral of the density to the power ``a``, from a grid of quantiles."""
+        quantiles = np.moveaxis(self._quantile_table((np.arange(100) + 0.5) / 100), -1, 0)
+        norms = np.mean([self._pdf(x) ** (a - 1) for x in quantiles], axis=0)
+        return pd.DataFrame(norms, self.index, self.columns) if self.ndim else norms
+
     def _energy_x(self, x: Floats) -> Floats:
         distance = self._energies(x)[..., 0]
         return distance.sum(axis=1) if self.ndim else distance

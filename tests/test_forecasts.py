@@ -103,6 +103,11 @@ def test_tvfi_with_a_still_d_is_fi():
     assert isinstance(still.predict_proba(40), ForecastDistribution)
     assert_allclose(still.predict(40), constant.predict(40), atol=1e-10)
     assert_allclose(still.predict_var(40), constant.predict_var(40))
+    assert_allclose(
+        still.predict_proba([1]).pdfnorm(),
+        1 / np.sqrt(4 * np.pi * constant.predict_var([1])),
+        rtol=1e-3,
+    )
     assert_allclose(quantiles(still), quantiles(constant), atol=0.02)
 
 

@@ -14,7 +14,7 @@ _ORIGINS = 600
 _PATHS = 128
 _MEMBERS = 8
 _LARGEST_LAG_BEHIND_BEST = 1.02
-_LARGEST_VARIANCE_GROWTH = 1.002  # in a step
+_LARGEST_VARIANCE_GROWTH = 1.05  # in a step
 
 
 def select(y: Floats, exog: Floats) -> Ensemble:
@@ -32,12 +32,9 @@ def select(y: Floats, exog: Floats) -> Ensemble:
 
 
 def _is_stable(member: Member) -> bool:
-    """Say whether the GARCH variance stays bounded on a typical path of the member's shocks."""
-    if not member.model.spec.garch:
-        return True
-    p, z = member.model.parameters, balanced_shocks(member.model.shock, 1, 1024, 0)
-    factors = p.garch_alpha * (member.shock_mean + member.shock_sd * z) ** 2 + p.garch_beta
-    return bool(np.mean(np.log(factors + 1e-12)) <= np.log(_LARGEST_VARIANCE_GROWTH))
+    """Say whether the member's shocks, which may be larger than unit, keep its GARCH in check."""
+    p, square = member.model.parameters, member.shock_mean**2 + member.shock_sd**2
+    return bool(p.garch_alpha * square + p.garch_beta <= _LARGEST_VARIANCE_GROWTH)
 
 
 def penalised_scores(members: list[Member], y: Floats, exog: Floats) -> Floats:

@@ -39,10 +39,11 @@ def tracking_basis(low: float, high: float) -> Basis:
 
 
 def search_basis(low: float, high: float, length: int) -> Basis:
-    """Return a smaller basis, with errors near 1e-8 of a shock for a series of this length."""
+    """Return a smaller basis, accurate enough to compare likelihoods at this length."""
     capacity = 2 ** max(6, math.ceil(math.log2(length)))
-    # A series as persistent as `high`, filtered at `low`, grows like length ** (high - low).
-    return _basis(low, high, capacity, 1e-10, max(1e-7 * capacity ** (low - high), 1e-15))
+    # Long lags carry little weight, unless a persistent series is filtered at a much lower d.
+    d_error = max(1e-6 * capacity ** ((low - high) / 2), 1e-15)
+    return _basis(low, high, capacity, 1e-10, d_error)
 
 
 @lru_cache(maxsize=64)

@@ -32,8 +32,8 @@ from sktime_tvfi._types import Booleans, Floats, Integers
 # Logarithms are slow and scalar, so they are taken of products of this many terms.
 _TERMS_PER_LOG = 16
 
-# Rows after the recursion's own: the likelihood's running totals, and a path's lag weights.
-_SQUARES, _VARIANCE_PRODUCT, _TAIL_PRODUCT, _D, _PI, _NU = range(
+# Rows after the recursion's own: the likelihood's running totals, and the sums over a path.
+_SQUARES, _VARIANCE_PRODUCT, _TAIL_PRODUCT, _D, _NESTED, _NESTED_SLOPE = range(
     ROWS * LANES, (ROWS + 6) * LANES, LANES
 )
 _WORK_SIZE = (ROWS + 6) * LANES
@@ -203,19 +203,19 @@ def _add_own_past(s: Floats, path: Floats, step: int, settings: Settings, width:
             for i in range(width):
                 s[VALUE + i] += weight * past[i]
         return
+    # The weights are running products, so the sum nests, from the oldest value inwards.
     for i in range(width):
         s[_D + i] = settings.low + settings.half_width * (s[Z + i] + 1)
-        s[_PI + i], s[_NU + i] = 1.0, 0.0
-    for lag in range(1, step + 1):
-        past, inverse = path[step - lag], 1 / lag
-        ratio_slope = -inverse * settings.half_width
+        s[_NESTED + i], s[_NESTED_SLOPE + i] = 0.0, 0.0
+    for earlier in range(step):
+        past, inverse = path[earlier], 1 / (step - earlier)
         for i in range(width):
-            ratio = (lag - 1 - s[_D + i]) * inverse
-            nu = s[_NU + i] * ratio + s[_PI + i] * ratio_slope
-            pi = s[_PI + i] * ratio
-            s[_PI + i], s[_NU + i] = pi, nu
-            s[VALUE + i] += pi * past[i]
-            s[SLOPE + i] += nu * past[i]
+            ratio, total = 1 - inverse - s[_D + i] * inverse, past[i] + s[_NESTED + i]
+            s[_NESTED_SLOPE + i] = ratio * s[_NESTED_SLOPE + i] - inverse * total
+            s[_NESTED + i] = ratio * total
+    for i in range(width):
+        s[VALUE + i] += s[_NESTED + i]
+        s[SLOPE + i] += s[_NESTED_SLOPE + i] * settings.half_width
 
 
 @kernel

@@ -120,18 +120,15 @@ def evolve(objective: Objective, start: Floats, box: Floats) -> Floats:
     points = low + (high - low) * spread_points(_FIRST_SAMPLE, len(start))
     points[0] = start
     values = objective(points)
-    kept = np.argsort(-values, kind="stable")[:_POPULATION]
-    points, values = points[kept], values[kept]
 
     generations = _GENERATIONS_PER_COORDINATE * len(start)
     leaders = rng.integers(_POPULATION // 4, size=(generations, _POPULATION))
     partners = rng.integers(_POPULATION, size=(generations, 2, _POPULATION))
     strides = rng.uniform(0.3, 1.0, size=(generations, _POPULATION, 1))
     for leader, (first, second), stride in zip(leaders, partners, strides, strict=True):
-        towards = points[np.argsort(-values, kind="stable")[leader]] - points
-        trials = points + stride * (towards + points[first] - points[second])
+        kept = np.argsort(-values, kind="stable")[:_POPULATION]
+        points, values = points[kept], values[kept]
+        trials = points + stride * (points[leader] - points + points[first] - points[second])
         trials = np.minimum(np.maximum(trials, low), high)
-        trial_values = objective(trials)
-        better = trial_values > values
-        points[better], values[better] = trials[better], trial_values[better]
+        points, values = np.concatenate([points, trials]), np.append(values, objective(trials))
     return points[values.argmax()]

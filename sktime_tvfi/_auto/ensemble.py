@@ -1,6 +1,6 @@
 """Several models, driven by the same shocks and averaged path by path."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import asdict, dataclass
 from typing import Any
 
@@ -66,13 +66,19 @@ class Ensemble:
     ) -> Floats:
         pairs = zip(self.members, self._split(states), strict=True)
         draws = (m.draws(state, steps, exog, shocks(m.model.shock)) for m, state in pairs)
-        return sum(draws, next(draws)) / len(self.members)
+        return self._average(draws)
+
+    @property
+    def _floor(self) -> float:
+        """The least value forecast: 0 if a member's transform needs a non-negative series."""
+        return max(member.transform.floor for member in self.members)
+
+    def _average(self, draws: Iterator[Floats]) -> Floats:
+        return np.maximum(sum(draws, next(draws)) / len(self.members), self._floor)
 
     def _smoothed(self, draws: Floats) -> QuantileCurves:
         curves = QuantileCurves.from_sorted_draws(np.sort(draws, axis=1))
-        if all(member.transform.name == "none" for member in self.members):
-            return curves
-        return QuantileCurves(curves.levels, np.maximum(curves.values, 0.0))
+        return QuantileCurves(curves.levels, np.maximum(curves.values, self._floor))
 
     def forecast(
         self, states: States, steps: Integers, exog: Floats, n_paths: int, seed: int
@@ -86,7 +92,7 @@ class Ensemble:
 
     def in_sample(self, y: Floats, exog: Floats, rows: Integers) -> Marginals:
         draws = (member.in_sample_draws(y, exog, rows) for member in self.members)
-        return self._smoothed(sum(draws, next(draws)) / len(self.members))
+        return self._smoothed(self._average(draws))
 
     def sample(
         self, state: States, steps: Integers, exog: Floats, n_paths: int, seed: int

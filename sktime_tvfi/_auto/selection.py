@@ -66,7 +66,7 @@ def _total_crps(
     shocks = balanced_shocks(member.model.shock, int(steps[-1]), _PATHS, 0)
     states = member.states(y, exog, origins, None)
     draws = member.draws(states, steps, np.nan_to_num(exog[targets]), shocks)
-    errors = y[targets, None] - np.sort(draws, axis=2)
+    errors = y[targets, None] - np.sort(np.maximum(draws, member.transform.floor), axis=2)
     losses = 2 * np.mean(errors * ((np.arange(_PATHS) + 0.5) / _PATHS - (errors < 0)), axis=2)
     return np.sum(losses, axis=1, where=~np.isnan(y[targets]))
 

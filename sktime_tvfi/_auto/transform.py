@@ -14,12 +14,18 @@ class Transform:
     """A square root or a shifted logarithm, from 0 up to a ceiling.
 
     Past the ceiling it goes on as a straight line, so that a large draw cannot explode on its
-    way back. Below 0 it is flat.
+    way back. A negative value goes forward as 0. A negative draw comes back mirrored, to be cut
+    off only after averaging: otherwise a forecast would be 0 only where all members agree on it.
     """
 
     name: str = "none"
     unit: float = 1.0
     ceiling: float = np.inf  # in that unit
+
+    @property
+    def floor(self) -> float:
+        """The least value that the transform tells apart."""
+        return -np.inf if self.name == "none" else 0.0
 
     def _curve(self, y: Floats | float) -> Floats:
         return np.sqrt(y) if self.name == "sqrt" else np.log1p(y)
@@ -37,9 +43,10 @@ class Transform:
     def back(self, values: Floats) -> Floats:
         if self.name == "none":
             return values
-        within = np.clip(values, 0, self._curve(self.ceiling))
+        sizes = np.abs(values)
+        within = np.minimum(sizes, self._curve(self.ceiling))
         curve = within**2 if self.name == "sqrt" else np.expm1(within)
-        return self.unit * (curve + np.maximum(values - within, 0) * self._slope_back)
+        return np.copysign(self.unit * (curve + (sizes - within) * self._slope_back), values)
 
 
 def transforms_for(y: Floats) -> list[Transform]:

@@ -6,13 +6,15 @@ from functools import partial
 import numpy as np
 import pandas as pd
 import peers
-from joblib import Parallel, delayed
-from series import EURO, TEMPERATURE, Series, real_series
+from joblib import Memory, Parallel, delayed
+from series import EURO, TEMPERATURE, Series, further_series, real_series
 from sktime.split import ExpandingWindowSplitter
 
 from sktime_tvfi import AutoTVFIForecaster, FIForecaster, TVFIForecaster
 from sktime_tvfi.evaluation import BacktestResult, backtest
 
+# The peers take most of an hour, so their scores are kept. Delete the folder to run them again.
+PEER_CACHE = "output/peer_scores"
 SHAPED = {"variance": "garch", "innovations": "empirical"}
 MODELS = {
     "FI": FIForecaster(),
@@ -49,7 +51,9 @@ def run_peers(data: dict[str, Series]) -> pd.DataFrame:
         if not present:
             print(f"{name}: skipped, as it is not installed")
     runs = {(s, peer): run for s in data for peer, run in peer_runs(data[s]).items()}
-    scores = Parallel(n_jobs=-1, batch_size=1)(delayed(run)() for run in runs.values())
+    kept = Memory(PEER_CACHE, verbose=0).cache
+    jobs = (delayed(kept(run.func))(*run.args) for run in runs.values())
+    scores = Parallel(n_jobs=-1, batch_size=1)(jobs)
     means = [score.mean(axis=0) for score in scores]
     index = pd.MultiIndex.from_tuples(runs, names=["series", "peer"])
     return pd.DataFrame(means, index, peers.HORIZONS)
@@ -66,22 +70,23 @@ def show(title: str, table: pd.DataFrame, style: str = "{:.3f}") -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--no-peers", action="store_true", help="run only this package's models")
-    arguments = parser.parse_args()
-    data = real_series()
+    parser.add_argument("--further", action="store_true", help="use six of arch's series instead")
+    data = further_series() if parser.parse_args().further else real_series()
     results = {name: run_ours(series) for name, series in data.items()}
     ours = pd.DataFrame(
         {s: {m: r.scores[m].mean(axis=None) for m in MODELS} for s, r in results.items()}
     )
     show("Mean CRPS", ours, "{:.5g}")
 
-    theirs = pd.DataFrame() if arguments.no_peers else run_peers(data)
+    theirs = run_peers(data)
     if len(theirs):
         means = theirs.mean(axis=1).unstack("series")[ours.columns]
         show("The peers' mean CRPS", means, "{:.5g}")
         ratios = ours / means.min()
         ratios["geometric mean"] = np.exp(np.log(ratios).mean(axis=1))
         show("Over the best peer's", ratios)
+        plain = means[~means.index.str.endswith("seasonal")].min()
+        show("Auto over the best peer with no seasonal period", (ours.loc[["Auto"]] / plain))
         by_horizon = {s: r.scores["Auto"].mean() / theirs.loc[s].min() for s, r in results.items()}
         show("Auto over the best peer at each horizon", pd.DataFrame(by_horizon).T)
 

@@ -90,9 +90,8 @@ def constant_d_test() -> None:
         ("power, linear rise", 100, 0.1 + 0.3 * TIMES / 1000),
         ("power, change of regime", 100, 0.1 + 0.3 * norm.cdf((TIMES - 500) / (3 * np.sqrt(1000)))),
     ]:
-        print(
-            f"Constant-d test, {name}, {count} series: {replicate(rejection, count, d).mean().to_dict()}"
-        )
+        rejected = replicate(rejection, count, d).mean().to_dict()
+        print(f"Constant-d test, {name}, {count} series: {rejected}")
 
 
 def troubled_series(seed: int) -> pd.Series:
@@ -141,9 +140,7 @@ def reach(seed: int) -> dict:
 def stress() -> None:
     strays = replicate(reach, 400)
     table = strays.quantile([0.5, 0.99, 1.0]).T.assign(finite=np.isfinite(strays).sum())
-    print(
-        f"How far means and 90% intervals stray, in ranges of the data, 400 series:\n{table.round(2)}"
-    )
+    print(f"How far means and 90% intervals stray, in ranges of the data:\n{table.round(2)}")
 
 
 if __name__ == "__main__":

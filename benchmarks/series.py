@@ -52,3 +52,24 @@ def real_series() -> dict[str, Series]:
         else:
             print(f"{name}: skipped, as TVFI_DATA does not name a folder with {file}")
     return found
+
+
+def further_series() -> dict[str, Series]:
+    """Return six series that the package arch ships."""
+    from arch.data import core_cpi, default, nasdaq, vix, wti
+
+    index, yields = nasdaq.load().iloc[-2500:], default.load()
+    oil_returns = np.diff(np.log(wti.load().dropna().iloc[-3000:, 0]))
+    daily = {
+        "VIX": vix.load().dropna().iloc[:, 0],
+        "Oil, absolute returns": 100 * np.abs(oil_returns),
+        "Nasdaq, daily range": 100 * np.log(index["High"] / index["Low"]),
+        "Nasdaq, log volume": np.log(index["Volume"].replace(0, np.nan).ffill()),
+    }
+    monthly = {
+        "US core inflation": 100 * np.diff(np.log(core_cpi.load().iloc[:, 0])),
+        "Baa-Aaa spread": yields["BAA"] - yields["AAA"],
+    }
+    return {
+        name: Series(np.asarray(y, float), name in daily) for name, y in (daily | monthly).items()
+    }

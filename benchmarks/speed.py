@@ -75,9 +75,7 @@ def filter_step() -> None:
     fresh.compile(likelihood_sums.signatures[0])
     assembly = fresh.inspect_asm(fresh.signatures[0])
     packed = len(re.findall(r"vfn?m(add|sub)\d+pd.*%[yz]mm|fml[as]\s+v\d+\.2d", assembly))
-    print(
-        f"A filter step: {seconds / 5000 / 64 * 1e9:.1f} ns a vector; {packed} vector FMAs in the assembly"
-    )
+    print(f"A filter step: {seconds / 5000 / 64 * 1e9:.1f} ns a vector; {packed} vector FMAs")
 
 
 @numba.njit
@@ -130,9 +128,7 @@ def scaling() -> None:
         fit()
         costs.append((seconds, tracemalloc.get_traced_memory()[1] / 1e6))
         tracemalloc.stop()
-        print(
-            f"TV-FI fit at n = {n:,}: {seconds:.2f} s, {costs[-1][1]:.0f} MB allocated at the peak"
-        )
+        print(f"TV-FI fit at n = {n:,}: {seconds:.2f} s, {costs[-1][1]:.0f} MB at the peak")
     print("  ratios: time {:.1f}, memory {:.1f}".format(*np.divide(costs[1], costs[0])))
     seconds, peak = in_new_process(
         "import numpy, time, sktime_tvfi as s\n"
@@ -158,7 +154,8 @@ def evaluate_fold() -> None:
         best(partial(run, f), 2) / 400 for f in (TVFIForecaster(refit_every=200), NaiveForecaster())
     )
     print(
-        f"A fold of evaluate(): {ours * 1e3:.1f} ms; NaiveForecaster: {naive * 1e3:.1f} ms; ratio {ours / naive:.2f}"
+        f"A fold of evaluate(): {ours * 1e3:.1f} ms; "
+        f"NaiveForecaster: {naive * 1e3:.1f} ms; ratio {ours / naive:.2f}"
     )
     y = np.exp(0.3 * drifting(1012)).set_axis(pd.period_range("1900-01", periods=1012, freq="M"))
     for name, transformer in {
@@ -167,7 +164,8 @@ def evaluate_fold() -> None:
     }.items():
         forecast = (transformer * TVFIForecaster()).fit(y[:1000]).predict_proba(12)
         print(
-            f"CRPS of 12 steps behind {name}: {best(partial(CRPS(), y[1000:], forecast), 5) * 1e3:.0f} ms"
+            f"CRPS of 12 steps behind {name}: "
+            f"{best(partial(CRPS(), y[1000:], forecast), 5) * 1e3:.0f} ms"
         )
 
 
@@ -192,7 +190,8 @@ def first_fit() -> None:
     with tempfile.TemporaryDirectory() as cache:
         cold, *warm = (in_new_process(script, NUMBA_CACHE_DIR=cache)[0] for _ in range(4))
     print(
-        f"Import and first fit, beyond importing sktime: {cold:.1f} s; with the cache {min(warm):.2f} s"
+        f"Import and first fit, beyond importing sktime: {cold:.1f} s; "
+        f"with the cache {min(warm):.2f} s"
     )
 
 
@@ -216,7 +215,8 @@ def panel() -> None:
     def report(name: str, one: np.ndarray, two: np.ndarray) -> None:
         for work, slow, fast in zip(("fit", "backtest"), one, two, strict=True):
             print(
-                f"Panel {work}, {name}: {slow:.1f} series/s on one worker, {fast:.1f} on two; ratio {fast / slow:.2f}"
+                f"Panel {work}, {name}: {slow:.1f} series/s on one worker, "
+                f"{fast:.1f} on two; ratio {fast / slow:.2f}"
             )
 
     with threadpool_limits(1):
@@ -253,7 +253,8 @@ if __name__ == "__main__":
     parser.add_argument("--only", nargs="+", choices=studies, default=list(studies))
     warnings.simplefilter("ignore")
     print(
-        f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}, numba {numba.__version__}"
+        f"{platform.machine()}, {os.cpu_count()} cores, "
+        f"Python {platform.python_version()}, numba {numba.__version__}"
     )
     for name in parser.parse_args().only:
         studies[name]()

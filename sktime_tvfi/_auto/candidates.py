@@ -8,8 +8,9 @@ import numpy as np
 from sktime_tvfi._auto.ensemble import Member
 from sktime_tvfi._auto.season import likely_periods
 from sktime_tvfi._auto.transform import Transform, transforms_for
+from sktime_tvfi._filter.diagnostics import jarque_bera
 from sktime_tvfi._filter.estimation import Fit, fit
-from sktime_tvfi._filter.inference import parameter_names
+from sktime_tvfi._filter.inference import parameter_count
 from sktime_tvfi._filter.model import Model
 from sktime_tvfi._filter.regression import CollinearError
 from sktime_tvfi._filter.spec import Spec
@@ -21,6 +22,7 @@ _FEWEST_TO_CHOOSE = 20
 _FEWEST_FOR_OPTIONS = 100
 _START_UP = 5  # the first errors say more about the starting values than about the shocks
 _JARQUE_BERA_5_PERCENT = 5.99
+_HALF_LIFE = 0.25  # of a residual's weight, as a share of the series
 _SMOOTH_INFORMATION = 0.99
 _SETTLED = 0.02  # in log-likelihood: far less than separates two candidates
 
@@ -96,11 +98,6 @@ def _models(y: Floats, exog: Floats, period: int, count: int, full: bool) -> Ite
         return
 
 
-def parameter_count(model: Model) -> int:
-    """Count the estimated parameters."""
-    return sum(estimated for _, estimated in parameter_names(model))
-
-
 def _member(model: Model, transform: Transform, y: Floats, exog: Floats) -> Member:
     """Give a model its shocks: the residuals' own shape, where that is clearly not Normal."""
     residuals = model.residuals(y, exog)
@@ -110,10 +107,16 @@ def _member(model: Model, transform: Transform, y: Floats, exog: Floats) -> Memb
     residuals = residuals[_START_UP + model.spec.period :]
     if count < _FEWEST_FOR_OPTIONS or np.ptp(residuals) < 1e-9:
         return Member(model, transform, shock_sd=inflation)
-    mean, sd = float(residuals.mean()), float(residuals.std())
-    z = (residuals - mean) / sd
-    jarque_bera = len(z) * (np.mean(z**3) ** 2 / 6 + (np.mean(z**4) - 3) ** 2 / 24)
-    if jarque_bera > _JARQUE_BERA_5_PERCENT:
-        shock = EmpiricalShock.from_residuals(residuals)
+    recent = _weighted_to_recent(residuals)
+    if jarque_bera(residuals) > _JARQUE_BERA_5_PERCENT:
+        shock = EmpiricalShock.from_residuals(recent)
         model = replace(model, spec=replace(model.spec, empirical=True), residual_shock=shock)
-    return Member(model, transform, mean, sd * inflation)
+    return Member(model, transform, float(residuals.mean()), float(recent.std()) * inflation)
+
+
+def _weighted_to_recent(residuals: Floats) -> Floats:
+    """Resample so that later residuals count for more, as the shocks of real series drift."""
+    n, order = len(residuals), np.argsort(residuals)
+    weights = 2.0 ** (order / (_HALF_LIFE * n))
+    levels = (np.cumsum(weights) - weights / 2) / weights.sum()
+    return np.interp((np.arange(n) + 0.5) / n, levels, residuals[order])

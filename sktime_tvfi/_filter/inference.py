@@ -68,6 +68,11 @@ def parameter_names(model: Model) -> Iterator[tuple[Name, bool]]:
     yield from (((name, None), True) for name, in_use in used.items() if in_use)
 
 
+def parameter_count(model: Model) -> int:
+    """Count the estimated parameters."""
+    return sum(estimated for _, estimated in parameter_names(model))
+
+
 def value_of(model: Model, name: Name) -> float:
     """Return a parameter in the data's units."""
     field, i = name

@@ -144,10 +144,7 @@ class SingleModelForecaster(LongMemoryForecaster):
         terms = model.loglik_terms(y, exog)
         statistics: dict[str, float | str] = {"observations": len(terms)}
         if model.scale:
-            loglik, k = (
-                float(terms.sum()),
-                sum(free for _, free in inference.parameter_names(model)),
-            )
+            loglik, k = float(terms.sum()), inference.parameter_count(model)
             statistics["log-likelihood"] = loglik
             statistics |= {"AIC": 2 * k - 2 * loglik, "BIC": k * np.log(len(terms)) - 2 * loglik}
         else:

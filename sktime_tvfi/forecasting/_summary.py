@@ -2,12 +2,15 @@
 
 import html
 import textwrap
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
+from sktime_tvfi._filter.diagnostics import jarque_bera, ljung_box
 from sktime_tvfi._types import Floats
 
 _WIDTH = 80
@@ -76,10 +79,11 @@ def diagnose(residuals: Floats, fitted_terms: int, garch: bool) -> pd.DataFrame:
     `fitted_terms` counts the estimated parameters that absorb autocorrelation.
     """
     lags = max(min(_LJUNG_BOX_LAGS, len(residuals) // 5), fitted_terms + 1, 3)
-    tests = {
-        f"Ljung-Box, {lags} lags": (_ljung_box, residuals, lags - fitted_terms),
-        f"Ljung-Box on squares, {lags} lags": (_ljung_box, residuals**2, lags - 2 * garch),
-        "Jarque-Bera normality": (_jarque_bera, residuals, 2),
+    correlation = partial(ljung_box, lags=lags)
+    tests: dict[str, tuple[Callable[[Floats], float], Floats, int]] = {
+        f"Ljung-Box, {lags} lags": (correlation, residuals, lags - fitted_terms),
+        f"Ljung-Box on squares, {lags} lags": (correlation, residuals**2, lags - 2 * garch),
+        "Jarque-Bera normality": (jarque_bera, residuals, 2),
     }
     rows = {}
     for name, (test, values, freedom) in tests.items():
@@ -88,16 +92,6 @@ def diagnose(residuals: Floats, fitted_terms: int, garch: bool) -> pd.DataFrame:
         elif np.ptp(values) < 1e-12:
             rows[name] = (np.nan, np.nan, "No test: the residuals do not vary.")
         else:
-            statistic = test((values - values.mean()) / values.std(), lags)
+            statistic = test(values)
             rows[name] = (statistic, float(special.chdtrc(freedom, statistic)), "")
     return pd.DataFrame.from_dict(rows, orient="index", columns=["statistic", "p_value", "note"])
-
-
-def _ljung_box(z: Floats, lags: int) -> float:
-    n = len(z)
-    terms = (np.sum(z[lag:] * z[:-lag]) ** 2 / (n - lag) for lag in range(1, lags + 1))
-    return float((n + 2) / n * sum(terms))
-
-
-def _jarque_bera(z: Floats, lags: int) -> float:
-    return float(len(z) * (np.mean(z**3) ** 2 / 6 + (np.mean(z**4) - 3) ** 2 / 24))

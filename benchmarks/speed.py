@@ -132,7 +132,8 @@ def scaling() -> None:
     print("  ratios: time {:.1f}, memory {:.1f}".format(*np.divide(costs[1], costs[0])))
     seconds, peak = in_new_process(
         "import numpy, time, sktime_tvfi as s\n"
-        "y = s.simulate_tvfi(0.25 + 0.15 * numpy.sin(numpy.linspace(0, 6, 10**6)), random_state=0)\n"
+        "d = 0.25 + 0.15 * numpy.sin(numpy.linspace(0, 6, 10**6))\n"
+        "y = s.simulate_tvfi(d, random_state=0)\n"
         "t = time.perf_counter(); s.TVFIForecaster().fit(y); print(time.perf_counter() - t)\n"
         "import resource; print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)"
     )

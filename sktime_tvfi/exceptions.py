@@ -1,5 +1,8 @@
 """The warnings that the forecasters give."""
 
+import inspect
+import warnings
+
 __all__ = ["BoundsWarning", "ConstantSeriesWarning", "ShortSeriesWarning", "TVFIWarning"]
 
 
@@ -56,3 +59,11 @@ class ShortSeriesWarning(TVFIWarning):
     >>> caught[0].category is ShortSeriesWarning
     True
     """
+
+
+def _warn(message: str, category: type[TVFIWarning]) -> None:
+    """Give a warning that points at the user's own line, however deep in sktime the call is."""
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_globals.get("__name__", "").split(".")[0] in ("sktime_tvfi", "sktime"):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+import twin
 from helpers import BOTH, HELD, MODELS, describe, fi, no_warning, panel, quantiles, with_gaps
 from numpy.testing import assert_allclose, assert_array_equal
 
@@ -87,6 +88,13 @@ def test_pressing_on_the_bounds_warns_with_the_remedy(make):
         make().fit(np.diff(noise))
     with no_warning():
         make().fit(fi(1000))
+
+
+def test_ar_terms_in_the_place_of_d_are_named_at_the_users_line():
+    y = twin.simulate(1000, 0, d0=-0.55, sigma=1.0, ar=(0.97,), bounds=(-1, 1))
+    with pytest.warns(BoundsWarning, match="AR terms are standing in") as caught:
+        FIForecaster(order=(1, 0)).fit(y)
+    assert caught[0].filename == __file__
 
 
 def test_a_held_d_needs_no_warning():

@@ -1,6 +1,5 @@
 """The backtest: plan the blocks, run them on a back end, and collect the scores."""
 
-import warnings
 from collections import defaultdict
 from collections.abc import Mapping
 from typing import Any
@@ -21,7 +20,7 @@ from sktime_tvfi.evaluation._blocks import Block, is_crps, is_ours, refit_blocks
 from sktime_tvfi.evaluation._result import BacktestResult
 from sktime_tvfi.evaluation._running import BACKENDS, Run, Task, run_all
 from sktime_tvfi.evaluation._series import split_series
-from sktime_tvfi.exceptions import TVFIWarning
+from sktime_tvfi.exceptions import TVFIWarning, _warn
 from sktime_tvfi.metrics import CRPS
 
 
@@ -122,7 +121,7 @@ def backtest(
     if failures:
         run, first = next(iter(failures.items()))
         message = f"{len(failures)} runs failed; see .failures. The first is of {run}: {first}"
-        warnings.warn(message, TVFIWarning, stacklevel=2)
+        _warn(message, TVFIWarning)
 
     scores, pit, columns = {}, {}, pd.Index(horizons, name="horizon")
     for name in named:

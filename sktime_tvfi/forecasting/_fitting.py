@@ -1,6 +1,5 @@
 """How the forecasters are fitted, updated and saved."""
 
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any, Self
@@ -16,7 +15,7 @@ from sktime_tvfi._labels.checks import checked
 from sktime_tvfi._labels.history import History
 from sktime_tvfi._limits import MAX_PATHS
 from sktime_tvfi._types import Floats, Seed
-from sktime_tvfi.exceptions import ConstantSeriesWarning, ShortSeriesWarning
+from sktime_tvfi.exceptions import ConstantSeriesWarning, ShortSeriesWarning, _warn
 from sktime_tvfi.forecasting import _panel
 from sktime_tvfi.forecasting._fitted import Fitted
 
@@ -88,7 +87,7 @@ class FittingForecaster(BaseForecaster):
         if model.is_flat:
             subject = "y is an exact linear function of X" if history.columns else "y is constant"
             message = f"{subject}, so it is forecast to stay so until the next estimation."
-            warnings.warn(message, ConstantSeriesWarning, stacklevel=2)
+            _warn(message, ConstantSeriesWarning)
         elif count >= SHORT_SERIES:
             self._review(model, y, exog)
         elif self._estimates_d:
@@ -96,7 +95,7 @@ class FittingForecaster(BaseForecaster):
                 f"y has {count} observations, too few to say much about d. Use at least "
                 f"{SHORT_SERIES}, or hold d fixed with FIForecaster(d=...)."
             )
-            warnings.warn(message, ShortSeriesWarning, stacklevel=2)
+            _warn(message, ShortSeriesWarning)
         return model
 
     @contextmanager

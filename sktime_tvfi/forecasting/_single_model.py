@@ -1,6 +1,5 @@
 """What FIForecaster and TVFIForecaster share: one model, set out by the user."""
 
-import warnings
 from typing import Any, cast
 
 import numpy as np
@@ -13,7 +12,7 @@ from sktime_tvfi._filter.model import Model
 from sktime_tvfi._filter.spec import Spec
 from sktime_tvfi._limits import D_RANGE, MAX_ORDER
 from sktime_tvfi._types import Floats
-from sktime_tvfi.exceptions import BoundsWarning
+from sktime_tvfi.exceptions import BoundsWarning, _warn
 from sktime_tvfi.forecasting._base import LongMemoryForecaster
 from sktime_tvfi.forecasting._summary import Summary, diagnose
 
@@ -76,19 +75,25 @@ class SingleModelForecaster(LongMemoryForecaster):
         d = model.trace(y, exog).d if model.spec.moving else np.array([model.parameters.d0])
         if not inference.presses_on_bound(model, d):
             return
-        if np.median(d) < np.mean(model.spec.d_bounds) and not (model.spec.exact and d[0] > 0.49):
-            remedy = "y may be over-differenced: model it before differencing, or lower the bound"
-        else:
-            method = 'method="conditional", ' if model.spec.exact else ""
+        spec = model.spec
+        if np.median(d) > np.mean(spec.d_bounds) or (spec.exact and d[0] > 0.49):
+            method = 'method="conditional", ' if spec.exact else ""
             remedy = (
                 "y may be a random walk or have a trend: remove the trend, or widen the bounds, as "
                 f'with {method}d_bounds=(0, 1.4), mean="gls"'
             )
+        elif sum(model.parameters.ar) > 0.5:
+            remedy = (
+                "The AR terms are standing in for d, which pulls forecasts back to the mean: use "
+                "fewer, or keep d positive with d_bounds=(0, 1.4)"
+            )
+        else:
+            remedy = "y may be over-differenced: model it before differencing, or lower the bound"
         message = (
             f"d presses on d_bounds={model.spec.d_bounds}, at {np.median(d):.2f}. {remedy}. "
             "AutoTVFIForecaster chooses the bounds for you."
         )
-        warnings.warn(message, BoundsWarning, stacklevel=2)
+        _warn(message, BoundsWarning)
 
     def _label(self, name: inference.Name) -> str:
         field, i = name

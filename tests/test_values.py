@@ -91,7 +91,7 @@ def test_pressing_on_the_bounds_warns_with_the_remedy(make):
 
 
 def test_ar_terms_in_the_place_of_d_are_named_at_the_users_line():
-    y = twin.simulate(1000, 0, d0=-0.55, sigma=1.0, ar=(0.97,), bounds=(-1, 1))
+    y = twin.simulate(2000, 0, d0=-0.6, sigma=1.0, ar=(0.9,), bounds=(-1, 1))
     with pytest.warns(BoundsWarning, match="AR terms are standing in") as caught:
         FIForecaster(order=(1, 0)).fit(y)
     assert caught[0].filename == __file__

@@ -5,10 +5,11 @@ from functools import lru_cache
 import numpy as np
 
 from sktime_tvfi._marginals.shocks import NormalShock, Shock
-from sktime_tvfi._types import Floats
+from sktime_tvfi._types import Floats, Integers
 
 _MOST_DECORRELATED = 128
 _POINTS_PER_STRATUM = 8
+_MOST_CACHED = 2**20
 
 
 def balanced_shocks(shock: Shock, horizon: int, n_paths: int, seed: int) -> Floats:
@@ -16,25 +17,25 @@ def balanced_shocks(shock: Shock, horizon: int, n_paths: int, seed: int) -> Floa
 
     A step's row never depends on the horizon, so neither does its forecast.
     """
-    small = horizon * n_paths <= 2**18
-    return (_cached_shocks if small else _shocks)(shock, horizon, n_paths, seed)
+    small = horizon * n_paths <= _MOST_CACHED
+    normal, ranks = (_cached_normal if small else _balanced_normal)(horizon, n_paths, seed)
+    # With other shocks, each step has the same evenly spread values, in the Normal draws' order.
+    return normal if isinstance(shock, NormalShock) else _strata(shock, n_paths)[ranks]
 
 
-def _shocks(shock: Shock, horizon: int, n_paths: int, seed: int) -> Floats:
-    normal = _balanced_normal(horizon, n_paths, seed)
-    if isinstance(shock, NormalShock):
-        return normal
-    # Each step gets the same evenly spread values, in the order of its Normal draws.
-    points = n_paths * _POINTS_PER_STRATUM
-    strata = shock.ppf((np.arange(points) + 0.5) / points).reshape(n_paths, -1).mean(axis=1)
-    return (strata - strata.mean())[normal.argsort(axis=1).argsort(axis=1)]
+@lru_cache(maxsize=16)
+def _strata(shock: Shock, count: int) -> Floats:
+    """Return a shock's mean within each of `count` equally likely ranges."""
+    points = count * _POINTS_PER_STRATUM
+    means = shock.ppf((np.arange(points) + 0.5) / points).reshape(count, -1).mean(axis=1)
+    return means - means.mean()
 
 
-_cached_shocks = lru_cache(maxsize=32)(_shocks)
+def _balanced_normal(horizon: int, n_paths: int, seed: int) -> tuple[Floats, Integers]:
+    """Draw antithetic pairs with exactly unit variance and no correlation between near steps.
 
-
-def _balanced_normal(horizon: int, n_paths: int, seed: int) -> Floats:
-    """Draw antithetic pairs with exactly unit variance and no correlation between near steps."""
+    Also returns each draw's rank within its step.
+    """
     pairs = n_paths // 2
     half = np.random.default_rng(seed).standard_normal((horizon, pairs))
     window = min(pairs // 2, _MOST_DECORRELATED)
@@ -42,4 +43,8 @@ def _balanced_normal(horizon: int, n_paths: int, seed: int) -> Floats:
         earlier = half[max(0, step - window) : step]
         row -= np.einsum("s,sp->p", np.einsum("sp,p->s", earlier, row), earlier) * 2 / n_paths
         row *= np.sqrt(n_paths / 2 / np.sum(row**2))
-    return np.hstack([half, -half, np.zeros((horizon, n_paths % 2))])
+    normal = np.hstack([half, -half, np.zeros((horizon, n_paths % 2))])
+    return normal, normal.argsort(axis=1).argsort(axis=1)
+
+
+_cached_normal = lru_cache(maxsize=4)(_balanced_normal)

@@ -104,6 +104,13 @@ def test_held_parameters_stay_and_the_rest_beat_the_truth(gamma, held):
     assert found["loglik"] >= twin.run(y, gamma=gamma, **truth).loglik
 
 
+@pytest.mark.parametrize("seed", [30, 40, 45])
+def test_d_does_not_sink_after_the_series_for_a_negligible_gain(seed):
+    y = fi(600, d=0.5, seed=seed)
+    model = TVFIForecaster().fit(y[:300]).update(y, update_params=False)
+    assert model.get_fitted_params()["d_path"].iloc[-1] == pytest.approx(0.5, abs=0.05)
+
+
 def test_estimation_ignores_the_random_state():
     y = simulate_tvfi(np.linspace(0, 0.45, 500), random_state=1)
     first, second = (fitted(TVFIForecaster(random_state=seed), y) for seed in (0, None))

@@ -25,6 +25,9 @@ LARGEST_STATIONARY_D = 0.5 - 1e-6
 _CONSTANT_D_ROUNDS = 30
 _MOVING_D_ROUNDS = 3
 _CLIMB_SETTLED = 1e-4
+# In log-likelihood. A smaller gain often comes from a d that starts to sink only as the series
+# ends, which the data cannot check and which ruins the forecasts.
+_LEAST_GAIN_TO_MOVE = 0.25
 
 _STARTS = {
     "seasonal_ar": 1.5,
@@ -190,8 +193,8 @@ def _first_points(likelihood: Likelihood, point: Point, spec: Spec) -> list[Poin
 def _fit_moving_d(y: Floats, exog: Floats, current: Fit) -> Fit:
     model, spec = current.model, current.model.spec
     likelihood = likelihood_around(model, y, exog)
-    point = current.point if "alpha" in current.point else likelihood.constant_d(current.point)
-    dynamics = [name for name in likelihood.box if name in DYNAMICS]
+    start = current.point if "alpha" in current.point else likelihood.constant_d(current.point)
+    point, dynamics = start, [name for name in likelihood.box if name in DYNAMICS]
     if spec.omega is None and "omega" not in current.point:
         # Search the paper's model first, so that freeing omega never lowers the likelihood.
         others = [name for name in dynamics if name != "omega"]
@@ -200,6 +203,10 @@ def _fit_moving_d(y: Floats, exog: Floats, current: Fit) -> Fit:
     has_jumps = spec.gamma == 0.5 and spec.information_decay == 0
     if len(likelihood.box) > len(dynamics) or not has_jumps:
         point = _climbed(likelihood, point)
+    was_constant = all(name in dynamics and start[name] == 0 for name in ("alpha", "beta"))
+    if was_constant and not spec.omega:
+        gain = likelihood.at(point) - likelihood.at(start)
+        point = point if gain >= _LEAST_GAIN_TO_MOVE else start
     return Fit(replace(model, parameters=likelihood.parameters(point)), point)
 
 

@@ -32,7 +32,13 @@ def test_every_method_describes_one_distribution(model):
     assert_allclose(model.predict_var(fh), forecast.var())
     assert_allclose(model.predict_interval(fh, coverage=0.8), forecast.quantile([0.1, 0.9]))
     for level in (0.01, 0.5, 0.999):
-        assert_allclose(forecast.cdf(forecast.ppf(level)), level, atol=1e-9)
+        quantile = forecast.ppf(level)
+        reached = forecast.cdf(quantile).to_numpy()
+        # Auto cuts this series' forecasts off at 0, which leaves a point mass there.
+        at_zero = quantile.to_numpy() == 0
+        assert_allclose(reached[~at_zero], level, atol=1e-9)
+        assert np.all(reached[at_zero] >= level)
+        assert np.all(forecast.cdf(quantile - 1e-9).to_numpy() < level)
 
 
 @pytest.mark.parametrize("step", [1, 12])

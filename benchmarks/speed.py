@@ -211,7 +211,7 @@ def panel() -> None:
     def rates(backend: str | None, params: dict) -> np.ndarray:
         for run in (fit, test):
             run(y.loc[:20], backend, params)  # workers start, and load the kernels
-        return np.array([1000 / best(partial(run, y, backend, params), 1) for run in (fit, test)])
+        return np.array([1000 / best(partial(run, y, backend, params), 2) for run in (fit, test)])
 
     def report(name: str, one: np.ndarray, two: np.ndarray) -> None:
         for work, slow, fast in zip(("fit", "backtest"), one, two, strict=True):

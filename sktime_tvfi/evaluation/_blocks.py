@@ -7,6 +7,7 @@ import pandas as pd
 
 from sktime_tvfi import _arguments
 from sktime_tvfi._labels.history import History
+from sktime_tvfi._marginals import Marginals
 from sktime_tvfi._types import Floats, Integers
 from sktime_tvfi.forecasting import AutoTVFIForecaster, FIForecaster, TVFIForecaster
 from sktime_tvfi.forecasting._base import LongMemoryForecaster
@@ -58,12 +59,13 @@ class Block(NamedTuple):
                 targets = self.sizes[rows] + horizons[:, None] - 1
                 # X may be absent where y is, and those forecasts go unscored.
                 exog = np.nan_to_num(history.exog[targets])
-                forecasts = model.forecast(
-                    states.take(rows), horizons + gap, exog, forecaster.n_paths, seed
+                # The forecasts are not kept in a variable, so the next batch reuses their memory.
+                results[:, rows] = _crps_and_cdf(
+                    model.forecast(
+                        states.take(rows), horizons + gap, exog, forecaster.n_paths, seed
+                    ),
+                    history.values[targets],
                 )
-                for column, (forecast, target) in enumerate(zip(forecasts, targets, strict=True)):
-                    distance, between, below = forecast.energies(history.values[target])
-                    results[:, rows, column] = distance - between / 2, below
         return results
 
     def _stepwise(self) -> Floats:
@@ -109,6 +111,13 @@ class Block(NamedTuple):
                 crps_and_pit(forecast, true_values(y_test, forecast)[0]), axis=-1
             )
         return results
+
+
+def _crps_and_cdf(forecasts: list[Marginals], values: Floats) -> Floats:
+    """Score each horizon's forecasts, and lay the results out as `Block.run` does."""
+    energies = [forecast.energies(x) for forecast, x in zip(forecasts, values, strict=True)]
+    distance, between, below = np.stack(energies, axis=-1)
+    return np.array([distance - between / 2, below])
 
 
 def is_ours(forecaster: Any) -> bool:

@@ -72,6 +72,16 @@ def test_profile_intervals_hold_the_truth_and_are_informative():
     assert (still.loc["alpha", "lower"], still.loc["beta", "upper"]) == (0, 1)
 
 
+def test_profile_intervals_cover_despite_the_jumps():
+    truth = pd.Series({"d0": 0.3, "alpha": 0.03, "beta": 0.999})
+    covered = []
+    for seed in range(40):
+        y = twin.simulate(1000, seed, sigma=1.0, **truth)
+        table = TVFIForecaster().fit(y).summary().parameters.loc[truth.index]
+        covered.append(truth.between(table["lower"], table["upper"]))
+    assert np.mean(covered, axis=0).min() >= 0.9
+
+
 def test_a_boundary_estimate_says_why_it_has_no_standard_error():
     table = FIForecaster().fit(fi(500, d=1.0)).summary().parameters
     assert "edge of its range" in table.loc["d", "note"]

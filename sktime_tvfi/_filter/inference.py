@@ -206,7 +206,10 @@ def _profile_intervals(model: Model, y: Floats, exog: Floats) -> dict[str, tuple
     names = [name for name in DYNAMICS if name in likelihood.box]
     if not names:
         return {}
-    floor = likelihood.of(model.parameters, 1)[0] - _Z_95**2 / 2
+    # Jumps lift the highest peak by chance, so the cut-off for one parameter covers only three
+    # times in four. That of the joint region for all the dynamics makes up for it.
+    freedom = max(len(names), 3)
+    floor = likelihood.of(model.parameters, 1)[0] - special.chdtri(freedom, 0.05) / 2
     box = np.array([likelihood.box[name] for name in names]).T
     low, high = box
     accepted = {name: [value_of(model, (name, None))] for name in names}

@@ -111,6 +111,13 @@ def test_d_does_not_sink_after_the_series_for_a_negligible_gain(seed):
     assert model.get_fitted_params()["d_path"].iloc[-1] == pytest.approx(0.5, abs=0.05)
 
 
+@pytest.mark.parametrize("seed", [4, 6, 7, 8])
+def test_spare_arma_terms_do_not_run_to_an_edge(seed):
+    found = fitted(FIForecaster(order=(1, 1)), fi(400, d=0.45, seed=seed))
+    assert found["d"] == pytest.approx(0.45, abs=0.1)
+    assert abs(found["ma"][0]) < 0.9
+
+
 def test_estimation_ignores_the_random_state():
     y = simulate_tvfi(np.linspace(0, 0.45, 500), random_state=1)
     first, second = (fitted(TVFIForecaster(random_state=seed), y) for seed in (0, None))

@@ -95,6 +95,10 @@ def test_ar_terms_in_the_place_of_d_are_named_at_the_users_line():
     with pytest.warns(BoundsWarning, match="AR terms are standing in") as caught:
         FIForecaster(order=(1, 0)).fit(y)
     assert caught[0].filename == __file__
+    with pytest.warns(BoundsWarning, match="unless y has only short memory"):
+        FIForecaster(order=(1, 0), d_bounds=(0, 0.4)).fit(
+            twin.simulate(2000, 0, d0=-0.1, sigma=1.0, ar=(0.9,))
+        )
 
 
 def test_a_held_d_needs_no_warning():

@@ -28,6 +28,9 @@ _CLIMB_SETTLED = 1e-4
 # In log-likelihood. A smaller gain often comes from a d that starts to sink only as the series
 # ends, which the data cannot check and which ruins the forecasts.
 _LEAST_GAIN_TO_MOVE = 0.25
+# Half the 95% point of a chi-square on two degrees of freedom. A peak at an edge often just fits
+# the sample's own mean, and then pulls the forecasts back to it.
+_EDGE_CHARGE = 3.0
 
 _STARTS = {
     "seasonal_ar": 1.5,
@@ -169,8 +172,8 @@ def _fit_constant_d(y: Floats, exog: Floats, current: Fit) -> Fit:
     elif current.point:
         point = _climbed(likelihood, point)
     else:
-        starts = _first_points(likelihood, point, spec)
-        point = max((_climbed(likelihood, start) for start in starts), key=likelihood.at)
+        peaks = [_climbed(likelihood, start) for start in _first_points(likelihood, point, spec)]
+        point = max(peaks, key=partial(_merit, likelihood))
     parameters = likelihood.parameters(point)
     if likelihood.concentrated:
         point["sigma"] = float(np.log(parameters.sigma))
@@ -188,6 +191,14 @@ def _first_points(likelihood: Likelihood, point: Point, spec: Spec) -> list[Poin
     if p and q:  # so do AR and MA roots that nearly cancel
         starts.append(point | {"d0": max(d - 0.25, spec.d_bounds[0]), "ar0": 2.3, "ma0": 1.5})
     return [start | {"sigma": float(np.log(plain.shock_size(start)))} for start in starts]
+
+
+def _merit(likelihood: Likelihood, peak: Point) -> float:
+    """Return a peak's log-likelihood, less a charge if its terms undo one another at an edge."""
+    p, lowest_d = likelihood.parameters(peak), likelihood.spec.d_bounds[0]
+    unit_ma_root = np.abs(np.roots([1, *p.ma])).max(initial=0) > 0.99
+    displaced_d = p.d0 < min(lowest_d + 0.02, 0) and sum(p.ar) > 0.5
+    return likelihood.at(peak) - _EDGE_CHARGE * bool(unit_ma_root or displaced_d)
 
 
 def _fit_moving_d(y: Floats, exog: Floats, current: Fit) -> Fit:

@@ -82,6 +82,8 @@ class SingleModelForecaster(LongMemoryForecaster):
                 "y may be a random walk or have a trend: remove the trend, or widen the bounds, as "
                 f'with {method}d_bounds=(0, 1.4), mean="gls"'
             )
+        elif sum(model.parameters.ar) > 0.5 and spec.d_bounds[0] >= 0:
+            remedy = "The AR terms are standing in for d: use fewer, unless y has only short memory"
         elif sum(model.parameters.ar) > 0.5:
             remedy = (
                 "The AR terms are standing in for d, which pulls forecasts back to the mean: use "

@@ -1,6 +1,7 @@
 """A model together with the history that it has filtered."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -39,24 +40,24 @@ class Fitted:
     model: Predictor
     estimated_at: int  # the history's length at the last estimation
     seed: int
-    origin: States  # after the last observed value; trailing NaN lengthen the horizon instead
+    resume_from: States | None = None  # an earlier state on this same history
 
-    @classmethod
-    def of(cls, history: History, model: Predictor, estimated_at: int, seed: int) -> Self:
-        """Filter a history from its start."""
-        y, exog = history.arrays()
-        return cls(
-            history, model, estimated_at, seed, model.states(y, exog, np.array([len(y)]), None)
-        )
+    @cached_property
+    def origin(self) -> States:
+        """The state after the last observed value; trailing NaN lengthen the horizon instead.
+
+        It waits to be needed, so that collecting a panel from workers filters nothing.
+        """
+        y, exog = self.history.arrays()
+        return self.model.states(y, exog, np.array([len(y)]), self.resume_from)
 
     def advanced(self, history: History) -> Self:
-        """Filter a later history, resuming from the origin unless the past has changed."""
+        """Take a later history, to be filtered from the origin unless the past has changed."""
         (y, exog), (old_y, old_exog) = history.arrays(), self.history.arrays()
         same_past = np.array_equal(y[: len(old_y)], old_y, equal_nan=True) and np.array_equal(
             exog[: len(old_y)], old_exog, equal_nan=True
         )
-        origin = self.model.states(y, exog, np.array([len(y)]), self.origin if same_past else None)
-        return replace(self, history=history, origin=origin)
+        return replace(self, history=history, resume_from=self.origin if same_past else None)
 
     @property
     def _end(self) -> int:

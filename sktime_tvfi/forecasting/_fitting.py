@@ -147,7 +147,7 @@ class FittingForecaster(BaseForecaster):
         history = History.of(y, X)
         model = self._estimate(history, len(history))
         self._name = y.name
-        self._take(Fitted.of(history, model, len(history), _arguments.seed_from(self.random_state)))
+        self._take(Fitted(history, model, len(history), _arguments.seed_from(self.random_state)))
         return self
 
     def update(self, y: Any, X: Any = None, update_params: bool = True) -> Self:
@@ -197,7 +197,7 @@ class FittingForecaster(BaseForecaster):
         arrived = len(history) - fitted.estimated_at
         if update_params and (self.refit_every is None or arrived >= self.refit_every):
             model = self._estimate(history, len(history))
-            self._take(Fitted.of(history, model, len(history), fitted.seed))
+            self._take(Fitted(history, model, len(history), fitted.seed))
         else:
             self._take(fitted.advanced(history))
         return self
@@ -235,4 +235,4 @@ class FittingForecaster(BaseForecaster):
                 History.from_plain(plain["history"]),
                 self._model_from_plain(plain["model"]),
             )
-            self._fitted = Fitted.of(history, model, plain["estimated_at"], plain["seed"])
+            self._fitted = Fitted(history, model, plain["estimated_at"], plain["seed"])

@@ -17,7 +17,7 @@ from sktime_tvfi._filter import search
 from sktime_tvfi._filter.model import Model
 from sktime_tvfi._filter.regression import Regression
 from sktime_tvfi._filter.space import DYNAMICS, Likelihood, Point
-from sktime_tvfi._filter.spec import Parameters, Spec
+from sktime_tvfi._filter.spec import Parameters, Spec, largest_root
 from sktime_tvfi._marginals.shocks import EmpiricalShock
 from sktime_tvfi._types import Floats
 
@@ -196,8 +196,8 @@ def _first_points(likelihood: Likelihood, point: Point, spec: Spec) -> list[Poin
 def _merit(likelihood: Likelihood, peak: Point) -> float:
     """Return a peak's log-likelihood, less a charge if its terms undo one another at an edge."""
     p, lowest_d = likelihood.parameters(peak), likelihood.spec.d_bounds[0]
-    unit_ma_root = np.abs(np.roots([1, *p.ma])).max(initial=0) > 0.99
-    displaced_d = p.d0 < min(lowest_d + 0.02, 0) and sum(p.ar) > 0.5
+    unit_ma_root = largest_root(p.ma) > 0.99
+    displaced_d = p.d0 < min(lowest_d + 0.02, 0) and p.has_strong_ar
     return likelihood.at(peak) - _EDGE_CHARGE * bool(unit_ma_root or displaced_d)
 
 

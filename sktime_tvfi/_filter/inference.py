@@ -12,6 +12,7 @@ from sktime_tvfi._filter.estimation import LARGEST_STATIONARY_D, estimate, likel
 from sktime_tvfi._filter.model import Model
 from sktime_tvfi._filter.search import spread_points
 from sktime_tvfi._filter.space import DF_RANGE, DYNAMICS, LEAST_GARCH_FORGETTING
+from sktime_tvfi._filter.spec import largest_root
 from sktime_tvfi._types import Floats
 
 _Z_95 = float(special.ndtri(0.975))
@@ -138,8 +139,8 @@ def _obstacle(model: Model, name: Name) -> str:
         "garch_alpha": p.garch_alpha < 1e-6 or integrated,
         "garch_beta": p.garch_beta < 1e-6 or integrated,
         "df": not 1.001 * DF_RANGE[0] < p.df < 0.999 * DF_RANGE[1],
-        "ar": np.abs(np.roots([1, *np.negative(p.ar)])).max(initial=0) > 0.9989,
-        "ma": np.abs(np.roots([1, *p.ma])).max(initial=0) > 0.9989,
+        "ar": largest_root(np.negative(p.ar)) > 0.9989,
+        "ma": largest_root(p.ma) > 0.9989,
     }
     return ON_BOUNDARY if on_boundary.get(field) else ""
 

@@ -53,6 +53,16 @@ class Parameters:
     garch_beta: Value = 0.0
     df: Value = np.inf
 
+    @property
+    def has_strong_ar(self) -> bool:
+        """Whether the AR terms of one parameter vector are persistent enough to stand in for d."""
+        return bool(sum(self.ar) > 0.5)
+
+
+def largest_root(coefficients: Value) -> float:
+    """Return the largest inverse root, in modulus, of 1 + c_1 B + c_2 B^2 + ...; 0 if none."""
+    return float(np.abs(np.roots([1, *coefficients])).max(initial=0))
+
 
 def position(d: Value, bounds: tuple[float, float]) -> Value:
     """Map d to z, which runs from -1 to 1 between the bounds."""

@@ -82,9 +82,9 @@ class SingleModelForecaster(LongMemoryForecaster):
                 "y may be a random walk or have a trend: remove the trend, or widen the bounds, as "
                 f'with {method}d_bounds=(0, 1.4), mean="gls"'
             )
-        elif sum(model.parameters.ar) > 0.5 and spec.d_bounds[0] >= 0:
+        elif model.parameters.has_strong_ar and spec.d_bounds[0] >= 0:
             remedy = "The AR terms are standing in for d: use fewer, unless y has only short memory"
-        elif sum(model.parameters.ar) > 0.5:
+        elif model.parameters.has_strong_ar:
             remedy = (
                 "The AR terms are standing in for d, which pulls forecasts back to the mean: use "
                 "fewer, or keep d positive with d_bounds=(0, 1.4)"

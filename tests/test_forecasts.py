@@ -66,10 +66,10 @@ def test_moments_density_and_crps_follow_from_the_cdf(model, step):
 
 
 def test_a_step_does_not_depend_on_the_rest_of_fh(model):
-    alone = quantiles(model, [3])
-    assert_array_equal(quantiles(model, [1, 3, 400])[[1]], alone)
-    assert_array_equal(quantiles(model, [-1, 3])[[1]], alone)
-    assert_array_equal(quantiles(model, [1]), quantiles(model, [1, 3])[[0]])
+    alone, rounding = quantiles(model, [3]), {"rtol": 0, "atol": 1e-12}
+    assert_allclose(quantiles(model, [1, 3, 400])[[1]], alone, **rounding)
+    assert_allclose(quantiles(model, [-1, 3])[[1]], alone, **rounding)
+    assert_allclose(quantiles(model, [1]), quantiles(model, [1, 3])[[0]], **rounding)
 
 
 def test_sample_paths_have_the_forecast_marginals(model):

@@ -5,7 +5,7 @@ from functools import cached_property
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
-from scipy import special
+from scipy import fft, special
 
 from sktime_tvfi._filter import passes
 from sktime_tvfi._filter.draws import balanced_shocks
@@ -253,8 +253,10 @@ class Model:
         squares = self.impulse_response(horizon) ** 2
         if self.spec.exact:
             weight, spread = self._start_factors(times[:, None] + np.arange(horizon))
-            sums = np.array([np.convolve(row, squares)[:horizon] for row in (weight * spread) ** 2])
-            variances = sums / weight**2
+            # By FFT, so a step's variance depends on the horizon, but only by rounding.
+            size = fft.next_fast_len(2 * horizon)
+            product = fft.rfft((weight * spread) ** 2, size) * fft.rfft(squares, size)
+            variances = fft.irfft(product, size)[:, :horizon] / weight**2
         else:
             variances = np.broadcast_to(np.cumsum(squares), (len(times), horizon))
         return self.scale * self.parameters.sigma * np.sqrt(variances[:, steps - 1].T)

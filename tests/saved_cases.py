@@ -1,0 +1,100 @@
+"""What the files in saved/ were fitted on, and what is recorded of their forecasts.
+
+`python tests/saved_cases.py FOLDER PREFIX` saves every case with the installed release, and
+`python tests/saved_cases.py FOLDER PREFIX --check` opens them again. A case never changes.
+"""
+
+import json
+import sys
+import warnings
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.testing import assert_allclose
+from sktime.base import load
+from sktime.forecasting.base import ForecastingHorizon
+
+from sktime_tvfi import AutoTVFIForecaster, FIForecaster, TVFIForecaster
+from sktime_tvfi.datasets import load_eurusd
+
+EURO = 1000 * load_eurusd()
+HELD_BACK = 10
+
+
+class Case(NamedTuple):
+    model: Any
+    y: Any
+    X: Any = None
+    fh: Any = None  # given in fit
+
+
+def on(index, first=0):
+    return pd.Series(EURO.to_numpy()[first : first + len(index)], index, name="y")
+
+
+def cases():
+    months = pd.period_range("1990-01", periods=240, freq="M", name="month")
+    hours = pd.date_range("2024-03-22", periods=215, freq="h", tz="Europe/Berlin")
+    days = pd.bdate_range("2024-01-01", periods=18)
+    bars = pd.DatetimeIndex(
+        [day + pd.Timedelta(minutes=570 + 30 * k) for day in days for k in range(13)]
+    )
+    sites = pd.concat({"b": on(months), "a": on(months, 300)}, names=["site"]).to_frame()
+    X = pd.DataFrame({"x": EURO.to_numpy()[1000:1300]}, EURO.index[:300])
+    season = np.exp(0.1 * on(months) + np.sin(np.arange(240) * np.pi / 6))
+    later = ForecastingHorizon(pd.period_range("2010-02", periods=2, freq="M"), is_relative=False)
+    return {
+        "panel": Case(TVFIForecaster(), sites),
+        "columns": Case(FIForecaster(), pd.DataFrame({"u": on(months), "v": on(months, 500)})),
+        "periods": Case(FIForecaster(innovations="empirical"), on(months)),
+        "time_zone": Case(FIForecaster(order=(1, 0)), on(hours)),
+        "trading_days": Case(TVFIForecaster(variance="garch"), EURO.iloc[:262]),
+        "intraday": Case(FIForecaster(), on(bars)),
+        "regressors": Case(FIForecaster(mean="gls"), EURO.iloc[:280] + X["x"].iloc[:280], X),
+        "relative_fh": Case(FIForecaster(), on(months).to_numpy(), fh=[2, 5]),
+        "absolute_fh": Case(FIForecaster(), on(months), fh=later),
+        "auto_season": Case(AutoTVFIForecaster(), season),
+    }
+
+
+def split(y):
+    if isinstance(y, np.ndarray):
+        return y[:-HELD_BACK], y[-HELD_BACK:]
+    times = y.index.get_level_values(-1)
+    late = times >= times.unique()[-HELD_BACK]
+    return y[~late], y[late]
+
+
+def record(model, case):
+    """Forecast, take in the rows held back, and forecast again."""
+    fh, records = [1, 2, 7] if case.fh is None else None, []
+    for _ in range(2):
+        point = model.predict(fh, case.X)
+        table = model.predict_quantiles(fh, case.X, alpha=[0.05, 0.5, 0.8])
+        labels = [*table.index, *table.columns, model.cutoff[0], type(point).__name__]
+        numbers = np.append(point, table).tolist()
+        records.append({"labels": list(map(str, labels)), "numbers": numbers})
+        model.update(split(case.y)[1], case.X, update_params=False)
+    return records
+
+
+def save(case, path):
+    model = case.model.fit(split(case.y)[0], case.X, case.fh)
+    model.save(path).close()
+    path.with_suffix(".json").write_text(json.dumps(record(model, case)) + "\n")
+
+
+def check(case, path):
+    expected = json.loads(path.with_suffix(".json").read_text())
+    for now, then in zip(record(load(path.with_suffix(".zip")), case), expected, strict=True):
+        assert now["labels"] == then["labels"], path
+        assert_allclose(now["numbers"], then["numbers"], rtol=1e-7, err_msg=str(path))
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore")
+    folder, prefix, *checking = sys.argv[1:]
+    for name, case in cases().items():
+        (check if checking else save)(case, Path(folder, f"{prefix}_{name}"))

@@ -27,8 +27,8 @@ from sktime.transformations.detrend import Deseasonalizer, Detrender
 from threadpoolctl import threadpool_limits
 
 from sktime_tvfi import AutoTVFIForecaster, FIForecaster, TVFIForecaster, simulate_tvfi
+from sktime_tvfi._estimation.space import Likelihood
 from sktime_tvfi._filter.passes import likelihood_sums
-from sktime_tvfi._filter.space import Likelihood
 from sktime_tvfi._filter.spec import Parameters, Spec
 from sktime_tvfi.datasets import load_eurusd
 from sktime_tvfi.evaluation import backtest

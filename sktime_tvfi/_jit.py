@@ -1,9 +1,12 @@
 """How kernels are compiled."""
 
+import zlib
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.extending import is_jitted
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -13,10 +16,25 @@ _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {
 
 def kernel(function: Function) -> Function:
     """Compile an entry point: single-threaded, free of the GIL, and cached where possible."""
+    # numba checks only the kernel's own file for changes, but it names its cache after the
+    # function. With the stages' source in that name, an edited stage gets a cache of its own.
+    sources = b"".join(Path(path).read_bytes() for path in sorted(_stage_files(function)))
+    function.__qualname__ += f"_{zlib.crc32(sources):08x}"
     try:
         return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
     except RuntimeError:  # numba found no writable folder for its cache
         return cast(Function, numba.njit(**_OPTIONS)(function))
+
+
+def _stage_files(function: Callable[..., Any]) -> set[str]:
+    """Return this file, and those of the compiled functions that a function can reach."""
+    files, waiting = {__file__, function.__code__.co_filename}, [function]
+    while waiting:
+        for item in filter(is_jitted, waiting.pop().__globals__.values()):
+            if item.py_func.__code__.co_filename not in files:
+                files.add(item.py_func.__code__.co_filename)
+                waiting.append(item.py_func)
+    return {path for path in files if Path(path).is_file()}
 
 
 def _helper(function: Function, **options: Any) -> Function:

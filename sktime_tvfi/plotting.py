@@ -12,7 +12,7 @@ import pandas as pd
 from scipy import signal, special
 
 from sktime_tvfi import _arguments
-from sktime_tvfi._filter.estimation import estimate
+from sktime_tvfi._estimation.maximum import estimate
 from sktime_tvfi._labels.checks import checked
 from sktime_tvfi._labels.history import History
 from sktime_tvfi._types import Floats

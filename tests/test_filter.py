@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import signal
 
 from sktime_tvfi import FIForecaster, TVFIForecaster, simulate_tvfi
-from sktime_tvfi._filter.estimation import likelihood_around
+from sktime_tvfi._estimation.maximum import likelihood_around
 from sktime_tvfi._filter.memory import build_table, tracking_basis
 from sktime_tvfi._filter.model import Model
 from sktime_tvfi._filter.spec import Parameters, Spec

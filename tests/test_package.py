@@ -13,7 +13,8 @@ import sktime_tvfi
 
 PACKAGE = Path(sktime_tvfi.__file__).parent
 # From the bottom up. A layer imports only from those before it.
-LAYERS = ["_types", "_limits", "_jit", "_arguments", "exceptions", "_marginals", "_filter", "_auto"]
+LAYERS = ["_types", "_limits", "_jit", "_arguments", "exceptions", "_marginals", "_filter"]
+LAYERS += ["_estimation", "_auto"]
 ARRAYS_ONLY = len(LAYERS)
 LAYERS += ["_labels", "_simulate", "datasets", "distributions", "metrics", "forecasting"]
 LAYERS += ["evaluation", "plotting", "__init__"]
@@ -50,3 +51,17 @@ def test_it_runs_where_no_cache_can_be_written(tmp_path):
     assert Path(where).parent == copy
     assert float(value) == pytest.approx(sktime_tvfi.simulate_tvfi([0.0] * 3, random_state=0).sum())
     assert not list(tmp_path.rglob("*.nbi"))
+
+
+def test_an_edited_stage_leaves_no_stale_cache(tmp_path):
+    shutil.copy(PACKAGE / "_jit.py", tmp_path)
+    (tmp_path / "loop.py").write_text(
+        "from _jit import kernel\nfrom part import value\n@kernel\ndef run():\n    return value()"
+    )
+    command = [sys.executable, "-B", "-c", "import loop; print(loop.run())"]
+    for number in (1, 2):
+        part = f"from _jit import stage\n@stage\ndef value():\n    return {number}"
+        (tmp_path / "part.py").write_text(part)
+        environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+        assert int(subprocess.check_output(command, cwd=tmp_path, env=environment)) == number
+    assert list(tmp_path.rglob("*.nbi"))

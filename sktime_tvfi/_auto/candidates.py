@@ -8,11 +8,11 @@ import numpy as np
 from sktime_tvfi._auto.ensemble import Member
 from sktime_tvfi._auto.season import likely_periods
 from sktime_tvfi._auto.transform import Transform, transforms_for
-from sktime_tvfi._filter.diagnostics import jarque_bera
-from sktime_tvfi._filter.estimation import Fit, fit
-from sktime_tvfi._filter.inference import parameter_count
+from sktime_tvfi._estimation.inference import parameter_count
+from sktime_tvfi._estimation.maximum import Peak, fit
+from sktime_tvfi._estimation.regression import CollinearError
+from sktime_tvfi._estimation.residual_tests import jarque_bera
 from sktime_tvfi._filter.model import Model
-from sktime_tvfi._filter.regression import CollinearError
 from sktime_tvfi._filter.spec import Spec
 from sktime_tvfi._marginals.shocks import EmpiricalShock
 from sktime_tvfi._types import Floats
@@ -28,7 +28,7 @@ _SETTLED = 0.02  # in log-likelihood: far less than separates two candidates
 
 
 def candidates(y: Floats, exog: Floats) -> Iterator[Member]:
-    """Fit the candidates that a series of this length and shape can support."""
+    """Peak the candidates that a series of this length and shape can support."""
     count = int(np.sum(~np.isnan(y)))
     plain = fit(Spec(), y, exog).model
     if plain.is_flat or count < _FEWEST_TO_CHOOSE + 2 * exog.shape[1]:
@@ -56,9 +56,9 @@ def _period(y: Floats, exog: Floats, count: int) -> int:
 
 
 def _models(y: Floats, exog: Floats, period: int, count: int, full: bool) -> Iterator[Model]:
-    """Fit a ladder of models, each starting from a simpler one."""
+    """Peak a ladder of models, each starting from a simpler one."""
 
-    def variant(of: Fit, warm: bool = True, **changes: object) -> Fit:
+    def variant(of: Peak, warm: bool = True, **changes: object) -> Peak:
         spec = replace(of.model.spec, **changes)  # type: ignore[arg-type]
         return fit(spec, y, exog, of.point if warm else None, _SETTLED)
 
@@ -67,7 +67,7 @@ def _models(y: Floats, exog: Floats, period: int, count: int, full: bool) -> Ite
     # A negative d with an AR root near one fits a persistent series as well as a positive d
     # does, but pulls its forecasts back to the old mean. So d keeps the sign of its plain estimate.
     bounds = (0.0, _WIDEST_BOUNDS[1]) if d > 0 else (_WIDEST_BOUNDS[0], 0.5)
-    plain = Fit(replace(plain.model, spec=replace(plain.model.spec, d_bounds=bounds)), plain.point)
+    plain = Peak(replace(plain.model, spec=replace(plain.model.spec, d_bounds=bounds)), plain.point)
     yield plain.model
     base = plain
     if count < _FEWEST_FOR_OPTIONS:

@@ -6,8 +6,8 @@ import numpy as np
 
 from sktime_tvfi._auto.candidates import candidates
 from sktime_tvfi._auto.ensemble import Ensemble, Member
+from sktime_tvfi._estimation.inference import parameter_count
 from sktime_tvfi._filter.draws import balanced_shocks
-from sktime_tvfi._filter.inference import parameter_count
 from sktime_tvfi._types import Floats, Integers
 
 _HORIZONS = np.array([1, 3, 12])

@@ -1,1 +1,1 @@
-"""The filter and its estimation. Arrays in, arrays out: no pandas and no sktime."""
+"""What a model is and how it runs. Arrays in, arrays out."""

@@ -6,7 +6,7 @@ The weights of (1 - B)^d are mixtures of geometric decays,
 
 and the trapezoid rule in log s converges exponentially. So the last few values, with a few dozen
 exponentially weighted sums of the older ones, give sum_j pi_j(d) x_{t-j} to rounding error, for
-every d. Interpolating at Chebyshev nodes turns that sum into a polynomial in z, the position of d
+every d. Interpolating at Chebyshev nodes turns that sum into a polynomial in r, the position of d
 between its bounds on a scale from -1 to 1. Unlike an FFT, this never lets later data reach an
 earlier row, and it can be resumed one observation at a time.
 """
@@ -27,9 +27,9 @@ RECENT = 8  # lags kept as they are
 
 
 class Basis(NamedTuple):
-    """What maps a memory vector to a polynomial in z."""
+    """What maps a memory vector to a polynomial in r."""
 
-    weights: Floats  # a row for each power of z, a column for each memory entry
+    weights: Floats  # a row for each power of r, a column for each memory entry
     decay: Floats  # the share that each weighted sum forgets in a step
 
 
@@ -51,9 +51,9 @@ def _basis(low: float, high: float, capacity: int, lag_error: float, d_error: fl
     if low == high:
         return Basis(*_weights_at(np.array([low]), capacity, lag_error))
     terms = _term_count(high - low, capacity, d_error)
-    z = chebyshev.chebpts1(terms)
-    values, decay = _weights_at(low + (high - low) * (z + 1) / 2, capacity, lag_error)
-    coefficients = np.einsum("nk,nm->km", chebyshev.chebvander(z, terms - 1), values) * 2 / terms
+    r = chebyshev.chebpts1(terms)
+    values, decay = _weights_at(low + (high - low) * (r + 1) / 2, capacity, lag_error)
+    coefficients = np.einsum("nk,nm->km", chebyshev.chebvander(r, terms - 1), values) * 2 / terms
     coefficients[0] /= 2
     # Horner's rule needs the power basis. It is safe here: the coefficients fall faster than
     # those of the Chebyshev polynomials grow.
@@ -120,7 +120,7 @@ def remember(memory: Floats, decay: Floats, value: float) -> None:
 
 @summing_stage
 def recall(memory: Floats, weights: Floats, polynomial: Floats) -> None:
-    """Write the past's share of the next fractional difference, as a polynomial in z."""
+    """Write the past's share of the next fractional difference, as a polynomial in r."""
     terms = len(polynomial)
     for k in range(terms // 4):
         first = second = third = fourth = 0.0
@@ -147,7 +147,7 @@ def _fill_table(x: Floats, weights: Floats, decay: Floats, memory: Floats, table
 
 
 def build_table(x: Floats, basis: Basis) -> Floats:
-    """Return (1 - B)^d x_t as a polynomial in z, a row for each t."""
+    """Return (1 - B)^d x_t as a polynomial in r, a row for each t."""
     terms, size = basis.weights.shape
     table = np.empty((len(x), terms))
     _fill_table(x, basis.weights, basis.decay, np.zeros(size), table)

@@ -162,13 +162,13 @@ class Model:
             first, state = int(start.times[-1]), start.vectors[-1].copy()
         weight, spread = self._start_factors(np.arange(first, first + len(x)))
         shocks = shocks * weight * spread if len(shocks) else _NOTHING
-        forced_z = position(forced_d, self._bounds)
-        states, trace = np.empty((len(keep), len(state))), np.empty((3, len(x)))
-        passes.track(
-            x * weight, shocks, forced_z, first, state, basis, program, keep - first, states, trace
-        )
-        d = program.settings.low + program.settings.half_width * (trace[2] + 1)
-        return Trace(trace[0] / weight, np.sqrt(trace[1]) * spread, d), States(keep, states)
+        predictions, h, r = np.empty((3, len(x)))
+        states = np.empty((len(keep), len(state)))
+        drive = passes.Drive(x=x * weight, shocks=shocks, forced_r=position(forced_d, self._bounds))
+        record = passes.Record(predictions=predictions, h=h, r=r, keep=keep - first, states=states)
+        passes.track(drive, first, state, basis, program, record)
+        d = program.switches.low + program.switches.half_width * (r + 1)
+        return Trace(predictions / weight, np.sqrt(h) * spread, d), States(keep, states)
 
     def states(self, y: Floats, exog: Floats, times: Integers, start: States | None) -> States:
         first = 0 if start is None else int(start.times[-1])

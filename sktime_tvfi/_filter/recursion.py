@@ -1,8 +1,11 @@
 """One step of the filter, as stages that work on many lanes at once.
 
+Rows are named by their symbols in docs/model.md, and each stage cites its equation there.
+
 A lane is a parameter vector in estimation, a path in a forecast, or the one series being tracked.
-All lanes live in one flat array, `s`, with a row of LANES entries for each quantity. The offsets
-are constants, so the compiler can prove that rows never overlap and emits vector instructions.
+All lanes live in one flat array, `lanes`, with a row of LANES entries for each quantity, of which
+the first `width` are in use. The offsets are constants, so the compiler can prove that rows never
+overlap and emits vector instructions.
 """
 
 import math
@@ -15,12 +18,12 @@ LANES = 32
 ROWS = 20
 (
     # Carried from step to step.
-    G,  # the unbounded memory parameter
-    VARIANCE,
-    INFORMATION,  # weighted mean of w^2 / variance
-    INFORMATION_WEIGHT,
+    G,  # g_t, the unbounded memory parameter
+    H,  # h_t, the variance
+    J,  # j_t, the weighted mean of w^2 / h
+    J_WEIGHT,  # the sum of its weights
     # Parameters.
-    Z,  # position of d between its bounds, from -1 to 1; follows G if d moves
+    R,  # r_t, the position of d between its bounds, from -1 to 1; follows g if d moves
     OMEGA,
     ALPHA,
     BETA,
@@ -29,14 +32,14 @@ ROWS = 20
     GARCH_BETA,
     DF,
     # Derived.
-    INVERSE_SD,
-    INVERSE_ROOT_FISHER,  # 1 for Normal shocks
-    VALUE,  # the polynomial at Z
-    SLOPE,  # its derivative in z
-    SHORT_MEMORY,  # the ARMA terms' prediction of the fractional difference
-    ERROR,
-    SIGNAL,  # the standardised error, bounded for t shocks
-    SCORE,
+    INVERSE_SD,  # 1 / sqrt(h_t)
+    INVERSE_ROOT_FISHER,  # 1 / sqrt(f), which is 1 for Normal shocks
+    U,  # u_t, the fractional difference; less x_t while that is not known
+    DU_DR,  # its derivative in r: w_t times half the width of the bounds
+    M,  # m_t, the ARMA terms' prediction of u_t
+    E,  # e_t, the error
+    Q,  # q_t, the standardised error, bounded for t shocks
+    S,  # s_t, the scaled score
 ) = range(0, ROWS * LANES, LANES)
 CARRIED = 4
 PACKED = 12  # the carried rows and the parameters
@@ -48,7 +51,7 @@ NEGLIGIBLE_SLOPE = 1e-11
 VARIANCE_CEILING = 1e8
 
 
-class Settings(NamedTuple):
+class Switches(NamedTuple):
     """The switches of the recursion, common to all lanes."""
 
     low: float
@@ -61,21 +64,21 @@ class Settings(NamedTuple):
 
 
 @stage
-def load(s: Floats, lane: int, packed: Floats) -> None:
+def load(lanes: Floats, lane: int, packed: Floats) -> None:
     """Give a lane its parameters and starting values."""
     for row in range(PACKED):
-        s[row * LANES + lane] = packed[row]
-    s[INVERSE_SD + lane] = 1 / math.sqrt(s[VARIANCE + lane])
-    inverse_df = 1 / s[DF + lane]
+        lanes[row * LANES + lane] = packed[row]
+    lanes[INVERSE_SD + lane] = 1 / math.sqrt(lanes[H + lane])
+    inverse_df = 1 / lanes[DF + lane]
     fisher = (1 + inverse_df) / ((1 + 3 * inverse_df) * (1 - 2 * inverse_df))
-    s[INVERSE_ROOT_FISHER + lane] = 1 / math.sqrt(fisher)
+    lanes[INVERSE_ROOT_FISHER + lane] = 1 / math.sqrt(fisher)
 
 
 @stage
-def link(s: Floats, width: int) -> None:
-    """Set Z = tanh(G / 2). The exponential is a polynomial, since a library call stays scalar."""
+def link(lanes: Floats, width: int) -> None:
+    """(1): r = tanh(g / 2). The exponential is a polynomial, as a library call stays scalar."""
     for i in range(width):
-        g = s[G + i]
+        g = lanes[G + i]
         g = g if g < 36.0 else 36.0
         x = (g if g > -36.0 else -36.0) / 64
         x2 = x * x
@@ -85,100 +88,110 @@ def link(s: Floats, width: int) -> None:
         power = low + x4 * (middle + x4 * (1 / 40320 + x * (1 / 362880)))
         for _ in range(6):
             power *= power
-        s[Z + i] = 1 - 2 / (power + 1)
+        lanes[R + i] = 1 - 2 / (power + 1)
 
 
 @stage
-def evaluate(s: Floats, polynomial: Floats, width: int) -> None:
-    """Set VALUE and SLOPE by Horner's rule. A polynomial has one term, or a multiple of four."""
+def evaluate(lanes: Floats, polynomial: Floats, width: int) -> None:
+    """(2), (3): u and du/dr, by Horner's rule on a polynomial in r of 1 or 4k terms."""
     constant = polynomial[0] if len(polynomial) == 1 else 0.0
     for i in range(width):
-        s[VALUE + i] = constant
-        s[SLOPE + i] = 0.0
+        lanes[U + i] = constant
+        lanes[DU_DR + i] = 0.0
     for k in range(len(polynomial) - 4, -1, -4):
         c0, c1, c2, c3 = polynomial[k], polynomial[k + 1], polynomial[k + 2], polynomial[k + 3]
         for i in range(width):
-            z, value, slope = s[Z + i], s[VALUE + i], s[SLOPE + i]
-            slope, value = slope * z + value, value * z + c3
-            slope, value = slope * z + value, value * z + c2
-            slope, value = slope * z + value, value * z + c1
-            s[SLOPE + i], s[VALUE + i] = slope * z + value, value * z + c0
+            r, u, slope = lanes[R + i], lanes[U + i], lanes[DU_DR + i]
+            slope, u = slope * r + u, u * r + c3
+            slope, u = slope * r + u, u * r + c2
+            slope, u = slope * r + u, u * r + c1
+            lanes[DU_DR + i], lanes[U + i] = slope * r + u, u * r + c0
 
 
 @stage
 def predict_short_memory(
-    s: Floats, ring: Floats, offsets: Integers, coefficients: Floats, t: int, width: int
+    lanes: Floats, ring: Floats, offsets: Integers, coefficients: Floats, t: int, width: int
 ) -> None:
-    """Set SHORT_MEMORY. The ring's rows alternate between past differences and past errors."""
+    """(4): m = sum ar_i u_{t-i} + sum ma_j e_{t-j}. The ring's rows alternate between u and e."""
     for i in range(width):
-        s[SHORT_MEMORY + i] = 0.0
+        lanes[M + i] = 0.0
     for term in range(len(offsets)):
         past, coefficient = ring[(2 * t - offsets[term]) & (len(ring) - 1)], coefficients[term]
         for i in range(width):
-            s[SHORT_MEMORY + i] += coefficient[i] * past[i]
+            lanes[M + i] += coefficient[i] * past[i]
 
 
 @stage
-def record_short_memory(s: Floats, ring: Floats, t: int, width: int) -> None:
+def record_short_memory(lanes: Floats, ring: Floats, t: int, width: int) -> None:
     """Put this step's fractional difference and error in the ring."""
     slot = (2 * t) & (len(ring) - 1)
     differences, errors = ring[slot], ring[slot + 1]
     for i in range(width):
-        differences[i] = s[SHORT_MEMORY + i] + s[ERROR + i]
-        errors[i] = s[ERROR + i]
+        differences[i] = lanes[M + i] + lanes[E + i]
+        errors[i] = lanes[E + i]
 
 
 @stage
-def _set_score(s: Floats, settings: Settings, width: int) -> None:
+def _set_score(lanes: Floats, switches: Switches, width: int) -> None:
+    """(6) to (8): s = -q w l / sqrt(h) / (f j l^2)^gamma, where l is the derivative of d in g."""
     for i in range(width):
-        s[SIGNAL + i] = s[ERROR + i] * s[INVERSE_SD + i]
-    if settings.student:
+        lanes[Q + i] = lanes[E + i] * lanes[INVERSE_SD + i]
+    if switches.student:
         for i in range(width):
-            z, df = s[SIGNAL + i], s[DF + i]
-            s[SIGNAL + i] = (df + 1) * z / (df - 2 + z * z)
+            z, df = lanes[Q + i], lanes[DF + i]
+            lanes[Q + i] = (df + 1) * z / (df - 2 + z * z)
 
-    negligible = NEGLIGIBLE_SLOPE * settings.half_width
-    if settings.gamma == 0.5 and settings.decay == 0.0:
+    negligible = NEGLIGIBLE_SLOPE * switches.half_width
+    if switches.gamma == 0.5 and switches.decay == 0.0:
         for i in range(width):
-            size, slope = s[SIGNAL + i] * s[INVERSE_ROOT_FISHER + i], s[SLOPE + i]
+            size, slope = lanes[Q + i] * lanes[INVERSE_ROOT_FISHER + i], lanes[DU_DR + i]
             falling = size if slope < -negligible else 0.0
-            s[SCORE + i] = -size if slope > negligible else falling
+            lanes[S + i] = -size if slope > negligible else falling
         return
 
-    per_d, decay = 1 / settings.half_width, settings.decay
+    per_d, decay = 1 / switches.half_width, switches.decay
     for i in range(width):
-        slope = s[SLOPE + i] if abs(s[SLOPE + i]) > negligible else 0.0
-        w = slope * per_d * s[INVERSE_SD + i]
-        earlier = decay * s[INFORMATION_WEIGHT + i]
-        s[INFORMATION + i] = (earlier * s[INFORMATION + i] + w * w) / (earlier + 1)
-        s[INFORMATION_WEIGHT + i] = earlier + 1
-        s[SCORE + i] = -s[SIGNAL + i] * w
-    if settings.gamma == 0.5:
+        slope = lanes[DU_DR + i] if abs(lanes[DU_DR + i]) > negligible else 0.0
+        w = slope * per_d * lanes[INVERSE_SD + i]
+        earlier = decay * lanes[J_WEIGHT + i]
+        lanes[J + i] = (earlier * lanes[J + i] + w * w) / (earlier + 1)
+        lanes[J_WEIGHT + i] = earlier + 1
+        lanes[S + i] = -lanes[Q + i] * w
+    if switches.gamma == 0.5:
         for i in range(width):
-            s[SCORE + i] *= s[INVERSE_ROOT_FISHER + i] / math.sqrt(s[INFORMATION + i] + 1e-300)
+            lanes[S + i] *= lanes[INVERSE_ROOT_FISHER + i] / math.sqrt(lanes[J + i] + 1e-300)
         return
     for i in range(width):
-        link_slope = settings.half_width * (1 - s[Z + i] ** 2) / 2
-        information = s[INFORMATION + i] * (link_slope / s[INVERSE_ROOT_FISHER + i]) ** 2
+        link_slope = switches.half_width * (1 - lanes[R + i] ** 2) / 2
+        information = lanes[J + i] * (link_slope / lanes[INVERSE_ROOT_FISHER + i]) ** 2
         floored = information if information > INFORMATION_FLOOR else INFORMATION_FLOOR
-        s[SCORE + i] *= link_slope / (floored if settings.gamma == 1.0 else 1.0)
+        lanes[S + i] *= link_slope / (floored if switches.gamma == 1.0 else 1.0)
 
 
 @stage
-def advance(s: Floats, settings: Settings, observed: bool, width: int) -> None:
-    """Move d and the variance on from ERROR. A missing value has no score and no news."""
-    if settings.moving:
+def advance(lanes: Floats, switches: Switches, observed: bool, width: int) -> None:
+    """(9), (10): g = omega + beta g + alpha s, and GARCH's h, from the error e.
+
+    A missing value has no score and no news.
+    """
+    if switches.moving:
         if observed:
-            _set_score(s, settings, width)
+            _set_score(lanes, switches, width)
         for i in range(width):
-            score = s[SCORE + i] if observed else 0.0
-            s[G + i] = s[OMEGA + i] + s[BETA + i] * s[G + i] + s[ALPHA + i] * score
-        link(s, width)
-    if settings.garch:
+            score = lanes[S + i] if observed else 0.0
+            lanes[G + i] = (
+                lanes[OMEGA + i] + lanes[BETA + i] * lanes[G + i] + lanes[ALPHA + i] * score
+            )
+        link(lanes, width)
+    if switches.garch:
         for i in range(width):
-            variance = s[VARIANCE + i]
-            news = s[ERROR + i] ** 2 if observed else variance
-            variance = s[GARCH_OMEGA + i] + s[GARCH_ALPHA + i] * news + s[GARCH_BETA + i] * variance
+            variance = lanes[H + i]
+            news = lanes[E + i] ** 2 if observed else variance
+            variance = (
+                lanes[GARCH_OMEGA + i]
+                + lanes[GARCH_ALPHA + i] * news
+                + lanes[GARCH_BETA + i] * variance
+            )
             variance = variance if variance < VARIANCE_CEILING else VARIANCE_CEILING
-            s[VARIANCE + i] = variance
-            s[INVERSE_SD + i] = 1 / math.sqrt(variance)
+            lanes[H + i] = variance
+            lanes[INVERSE_SD + i] = 1 / math.sqrt(variance)

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from sktime_tvfi._filter import recursion
 from sktime_tvfi._filter.passes import Program
-from sktime_tvfi._filter.recursion import PACKED, Settings
 
 # Parameters hold a float each, or during a search an array with a value for each candidate.
 Value = Any
@@ -65,15 +65,15 @@ def largest_root(coefficients: Value) -> float:
 
 
 def position(d: Value, bounds: tuple[float, float]) -> Value:
-    """Map d to z, which runs from -1 to 1 between the bounds."""
+    """Map d to r, which runs from -1 to 1 between the bounds."""
     low, high = bounds
     return (2 * d - low - high) / (high - low) if high > low else 0.0 * d
 
 
-def unbounded(z: Value) -> Value:
-    """Map z to g, the scale on which the recursion moves."""
+def unbounded(r: Value) -> Value:
+    """Map r to g, the scale on which the recursion moves."""
     with np.errstate(divide="ignore"):
-        g = 2 * np.arctanh(np.minimum(np.maximum(z, -1.0), 1.0))
+        g = 2 * np.arctanh(np.minimum(np.maximum(r, -1.0), 1.0))
     return np.minimum(np.maximum(g, -_LARGEST_G), _LARGEST_G)
 
 
@@ -82,12 +82,22 @@ def compile_program(
 ) -> Program:
     """Lay out `count` parameter vectors for a basis that spans `bounds`."""
     p = parameters
-    z, variance = position(p.d0, bounds), p.sigma**2
-    garch_omega = variance * (1 - p.garch_alpha - p.garch_beta)
-    packed = np.empty((count, PACKED))
-    rows = (unbounded(z), variance, 0.0, 0.0, z, p.omega, p.alpha, p.beta)
-    for column, value in enumerate((*rows, garch_omega, p.garch_alpha, p.garch_beta, p.df)):
-        packed[:, column] = value
+    r, h = position(p.d0, bounds), p.sigma**2
+    rows = {
+        recursion.G: unbounded(r),
+        recursion.H: h,
+        recursion.R: r,
+        recursion.OMEGA: p.omega,
+        recursion.ALPHA: p.alpha,
+        recursion.BETA: p.beta,
+        recursion.GARCH_OMEGA: h * (1 - p.garch_alpha - p.garch_beta),
+        recursion.GARCH_ALPHA: p.garch_alpha,
+        recursion.GARCH_BETA: p.garch_beta,
+        recursion.DF: p.df,
+    }
+    packed = np.zeros((count, recursion.PACKED))
+    for row, value in rows.items():
+        packed[:, row // recursion.LANES] = value
 
     terms = [(2 * lag, c) for lag, c in _lag_terms(p.ar, p.seasonal_ar, spec.period, -1.0)]
     terms += [(2 * lag - 1, c) for lag, c in _lag_terms(p.ma, p.seasonal_ma, spec.period, 1.0)]
@@ -98,16 +108,16 @@ def compile_program(
     ring_size = 1 << max(1, (max((offset for offset, _ in terms), default=1) - 1).bit_length())
 
     low, high = bounds
-    settings = Settings(
-        float(low),
-        (high - low) / 2,
-        spec.moving,
-        float(spec.gamma),
-        float(spec.information_decay),
-        spec.garch,
-        spec.student,
+    switches = recursion.Switches(
+        low=float(low),
+        half_width=(high - low) / 2,
+        moving=spec.moving,
+        gamma=float(spec.gamma),
+        decay=float(spec.information_decay),
+        garch=spec.garch,
+        student=spec.student,
     )
-    return Program(settings, packed, offsets, coefficients, ring_size)
+    return Program(switches, packed, offsets, coefficients, ring_size)
 
 
 def _lag_terms(

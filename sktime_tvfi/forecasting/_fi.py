@@ -4,7 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 from sktime_tvfi import _arguments
-from sktime_tvfi._filter.estimation import LARGEST_STATIONARY_D
+from sktime_tvfi._estimation.maximum import LARGEST_STATIONARY_D
 from sktime_tvfi._filter.spec import Spec
 from sktime_tvfi._limits import D_RANGE
 from sktime_tvfi._types import Seed

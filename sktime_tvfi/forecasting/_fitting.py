@@ -9,8 +9,8 @@ import pandas as pd
 from sktime.forecasting.base import BaseForecaster
 
 from sktime_tvfi import _arguments
+from sktime_tvfi._estimation.regression import CollinearError
 from sktime_tvfi._filter.model import Predictor
-from sktime_tvfi._filter.regression import CollinearError
 from sktime_tvfi._labels.checks import checked
 from sktime_tvfi._labels.history import History
 from sktime_tvfi._limits import MAX_PATHS

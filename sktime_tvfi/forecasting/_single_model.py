@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from sktime_tvfi import _arguments
-from sktime_tvfi._filter import inference
-from sktime_tvfi._filter.estimation import estimate
+from sktime_tvfi._estimation import inference
+from sktime_tvfi._estimation.maximum import estimate
 from sktime_tvfi._filter.model import Model
 from sktime_tvfi._filter.spec import Spec
 from sktime_tvfi._limits import D_RANGE, MAX_ORDER

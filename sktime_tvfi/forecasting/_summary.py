@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from sktime_tvfi._filter.diagnostics import jarque_bera, ljung_box
+from sktime_tvfi._estimation.residual_tests import jarque_bera, ljung_box
 from sktime_tvfi._types import Floats
 
 _WIDTH = 80

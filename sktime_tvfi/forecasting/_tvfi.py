@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sktime_tvfi import _arguments
-from sktime_tvfi._filter.inference import constant_d_statistics
+from sktime_tvfi._estimation.inference import constant_d_statistics
 from sktime_tvfi._filter.spec import Spec
 from sktime_tvfi._limits import MAX_PATHS
 from sktime_tvfi._types import Seed

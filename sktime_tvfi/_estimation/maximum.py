@@ -13,10 +13,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import optimize
 
-from sktime_tvfi._filter import search
+from sktime_tvfi._estimation import search
+from sktime_tvfi._estimation.regression import Regression
+from sktime_tvfi._estimation.space import DYNAMICS, Likelihood, Point
 from sktime_tvfi._filter.model import Model
-from sktime_tvfi._filter.regression import Regression
-from sktime_tvfi._filter.space import DYNAMICS, Likelihood, Point
 from sktime_tvfi._filter.spec import Parameters, Spec, largest_root
 from sktime_tvfi._marginals.shocks import EmpiricalShock
 from sktime_tvfi._types import Floats
@@ -41,7 +41,7 @@ _STARTS = {
 }
 
 
-class Fit(NamedTuple):
+class Peak(NamedTuple):
     """A model, and where in the search space it was found."""
 
     model: Model
@@ -61,7 +61,7 @@ def estimate(spec: Spec, y: Floats, exog: Floats) -> Model:
 
 def fit(
     spec: Spec, y: Floats, exog: Floats, near: Point | None = None, settled: float = 1e-4
-) -> Fit:
+) -> Peak:
     """Maximise the likelihood, first with d constant.
 
     `near` starts that stage from the fit of a like model. The alternation stops once a round
@@ -70,16 +70,16 @@ def fit(
     regression = Regression(spec, y, exog)
     model = regression.least_squares()
     if model.scale == 0:
-        return Fit(_flat(model), {})
+        return Peak(_flat(model), {})
     alternate = partial(_alternate, regression, y, exog, settled)
     constant = replace(spec, moving=False)
     if spec.exact:
-        return alternate(partial(_fit_exact, y, exog), Fit(model, {}), _CONSTANT_D_ROUNDS)
-    start = Fit(replace(model, spec=constant), near or {})
+        return alternate(partial(_fit_exact, y, exog), Peak(model, {}), _CONSTANT_D_ROUNDS)
+    start = Peak(replace(model, spec=constant), near or {})
     found = alternate(partial(_fit_constant_d, y, exog), start, _CONSTANT_D_ROUNDS)
     if not spec.moving:
         return found
-    start = Fit(replace(found.model, spec=spec), found.point)
+    start = Peak(replace(found.model, spec=spec), found.point)
     return alternate(partial(_fit_moving_d, y, exog), start, _MOVING_D_ROUNDS)
 
 
@@ -102,10 +102,10 @@ def _alternate(
     y: Floats,
     exog: Floats,
     settled: float,
-    improve: Callable[[Fit], Fit],
-    start: Fit,
+    improve: Callable[[Peak], Peak],
+    start: Peak,
     rounds: int,
-) -> Fit:
+) -> Peak:
     current = improve(start)
     if not regression.design and regression.observed.all():
         return current
@@ -117,7 +117,7 @@ def _alternate(
     for done in range(1, rounds + 1):
         model = current.model
         model = regression.generalised(model, model.standardise(y, exog))
-        current, loglik = Fit(model, current.point), model.loglik_terms(y, exog).sum()
+        current, loglik = Peak(model, current.point), model.loglik_terms(y, exog).sum()
         fits.append((loglik, current))
         if done == rounds or abs(loglik - previous) < settled:
             break
@@ -163,7 +163,7 @@ def _with_best_d(likelihood: Likelihood, point: Point) -> Point:
     return point | {"d0": search.zoom(objective, *likelihood.box["d0"])}
 
 
-def _fit_constant_d(y: Floats, exog: Floats, current: Fit) -> Fit:
+def _fit_constant_d(y: Floats, exog: Floats, current: Peak) -> Peak:
     model, spec = current.model, current.model.spec
     likelihood = likelihood_around(model, y, exog, filled=model.parameters != Parameters())
     point = dict.fromkeys([*likelihood.box, "sigma"], 0.0) | _STARTS | current.point
@@ -178,7 +178,7 @@ def _fit_constant_d(y: Floats, exog: Floats, current: Fit) -> Fit:
     if likelihood.concentrated:
         point["sigma"] = float(np.log(parameters.sigma))
     found = {name: point[name] for name in (*likelihood.box, "sigma")}
-    return Fit(replace(model, parameters=parameters), found)
+    return Peak(replace(model, parameters=parameters), found)
 
 
 def _first_points(likelihood: Likelihood, point: Point, spec: Spec) -> list[Point]:
@@ -201,7 +201,7 @@ def _merit(likelihood: Likelihood, peak: Point) -> float:
     return likelihood.at(peak) - _EDGE_CHARGE * bool(unit_ma_root or displaced_d)
 
 
-def _fit_moving_d(y: Floats, exog: Floats, current: Fit) -> Fit:
+def _fit_moving_d(y: Floats, exog: Floats, current: Peak) -> Peak:
     model, spec = current.model, current.model.spec
     likelihood = likelihood_around(model, y, exog)
     start = current.point if "alpha" in current.point else likelihood.constant_d(current.point)
@@ -218,10 +218,10 @@ def _fit_moving_d(y: Floats, exog: Floats, current: Fit) -> Fit:
     if was_constant and not spec.omega:
         gain = likelihood.at(point) - likelihood.at(start)
         point = point if gain >= _LEAST_GAIN_TO_MOVE else start
-    return Fit(replace(model, parameters=likelihood.parameters(point)), point)
+    return Peak(replace(model, parameters=likelihood.parameters(point)), point)
 
 
-def _fit_exact(y: Floats, exog: Floats, current: Fit) -> Fit:
+def _fit_exact(y: Floats, exog: Floats, current: Peak) -> Peak:
     model, spec = current.model, current.model.spec
 
     def with_d(d: float) -> tuple[Model, float]:
@@ -238,4 +238,4 @@ def _fit_exact(y: Floats, exog: Floats, current: Fit) -> Fit:
         d = optimize.minimize_scalar(
             lambda d: with_d(d)[1], bounds=bounds, method="bounded", options={"xatol": 1e-8}
         ).x
-    return Fit(with_d(float(d))[0], {})
+    return Peak(with_d(float(d))[0], {})

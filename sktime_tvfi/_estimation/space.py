@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from sktime_tvfi._filter.memory import build_table, search_basis
-from sktime_tvfi._filter.passes import likelihood_sums
+from sktime_tvfi._filter.passes import Sums, likelihood_sums
 from sktime_tvfi._filter.spec import Parameters, Spec, Value, compile_program, position, unbounded
 from sktime_tvfi._marginals.shocks import student_log_constant
 from sktime_tvfi._types import Booleans, Floats
@@ -122,8 +122,8 @@ class Likelihood:
             held["omega"] = float(g * forgetting / (forgetting + self._small_forgetting))
         return held
 
-    def _sums(self, parameters: Parameters, count: int) -> Floats:
-        sums = np.zeros((count, 3))
+    def _sums(self, parameters: Parameters, count: int) -> Sums:
+        sums = Sums(*np.zeros((len(Sums._fields), count)))
         program = compile_program(self.spec, parameters, self.bounds, count)
         likelihood_sums(self.table, self.observed, program, sums)
         return sums
@@ -134,12 +134,13 @@ class Likelihood:
 
     def of(self, parameters: Parameters, count: int) -> Floats:
         """Return the log-likelihood of each of `count` parameter vectors."""
-        squares, log_variances, tails = self._sums(parameters, count).T
+        sums = self._sums(parameters, count)
+        squares, log_variances = sums.squares, sums.log_variances
         n, df = self.count, parameters.df
         if not self.spec.garch:
             log_variances = 2 * n * np.log(parameters.sigma)
         if self.spec.student:
-            loglik = n * student_log_constant(df) - (df + 1) / 2 * tails
+            loglik = n * student_log_constant(df) - (df + 1) / 2 * sums.log_tails
         elif self.concentrated:
             loglik = -n / 2 * (np.log(2 * np.pi * np.maximum(squares / n, 1e-24)) + 1)
         else:
@@ -153,7 +154,9 @@ class Likelihood:
 
     def shock_size(self, point: Point) -> float:
         """Return the root mean square of the standardised errors."""
-        return max(float(np.sqrt(self._sums(self._decode(point), 1)[0, 0] / self.count)), 1e-12)
+        return max(
+            float(np.sqrt(self._sums(self._decode(point), 1).squares[0] / self.count)), 1e-12
+        )
 
     def parameters(self, point: Point) -> Parameters:
         """Return the parameters at a point as plain floats, with sigma solved for."""

@@ -8,10 +8,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from sktime_tvfi._filter.estimation import LARGEST_STATIONARY_D, estimate, likelihood_around
+from sktime_tvfi._estimation.maximum import LARGEST_STATIONARY_D, estimate, likelihood_around
+from sktime_tvfi._estimation.search import spread_points
+from sktime_tvfi._estimation.space import DF_RANGE, DYNAMICS, LEAST_GARCH_FORGETTING
 from sktime_tvfi._filter.model import Model
-from sktime_tvfi._filter.search import spread_points
-from sktime_tvfi._filter.space import DF_RANGE, DYNAMICS, LEAST_GARCH_FORGETTING
 from sktime_tvfi._filter.spec import largest_root
 from sktime_tvfi._types import Floats
 

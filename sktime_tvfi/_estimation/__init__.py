@@ -1,0 +1,1 @@
+"""Estimation and inference. Arrays in, arrays out."""

@@ -54,6 +54,52 @@ def test_layouts(tmp_path, lines, save):
     assert series.tolist() == VALUES.tolist()
 
 
+def sheet(layout):
+    """Return a layout's rows as cells."""
+    return [line.split("," if "," in line else None) for line in LAYOUTS[layout]]
+
+
+def saved(rows, separator=",", point="."):
+    width = max(map(len, rows))
+    padded = ([*row, *[""] * (width - len(row))] for row in rows)
+    return "\r\n".join(separator.join(row).replace(".", point) for row in padded).encode()
+
+
+@pytest.mark.parametrize("layout", LAYOUTS)
+@pytest.mark.parametrize(("separator", "point"), [(",", "."), ("\t", "."), (";", ","), ("\t", ",")])
+def test_spreadsheets_with_titles_comments_and_gaps(tmp_path, layout, separator, point):
+    rows = [
+        ["n/a" if cell.strip("0") == str(VALUES[3]).strip("0") else cell for cell in row]
+        for row in sheet(layout)
+    ]
+    title, note = ["Anomalies for 1850/01 on"], ["# Source: Met Office", "2024"]
+    series = read(
+        tmp_path, saved([title, [""], *rows[:2], note, *rows[2:], ["End"]], separator, point)
+    )
+    assert series.index.equals(MONTHS)
+    assert_allclose(series, np.where(VALUES[3] == VALUES, np.nan, VALUES))
+
+
+def test_added_and_reordered_columns(tmp_path):
+    named = [["Note", "Upper", "Anomaly (deg C)", "Row", "Time"]]
+    named += [["ok", "1", str(v), "7", str(m)] for m, v in zip(MONTHS, VALUES, strict=True)]
+    bounds = np.array([0.1, -0.1, 0.2, -0.2, 0, 0.3, -0.3, 0.4, -0.4, 0.5, -0.5])
+    bare = [
+        [str(i), *(f"{b:.3f}" for b in v + bounds), m.strftime("%Y/%m")]
+        for i, (m, v) in enumerate(zip(MONTHS, VALUES, strict=True))
+    ]
+    for rows in (named, bare):
+        assert_allclose(read(tmp_path, saved(rows)), VALUES)
+
+
+@pytest.mark.parametrize("style", ["%b-%y", "%m/01/%Y", "01.%m.%Y", "%Y-%m-01 00:00:00"])
+def test_months_that_a_spreadsheet_made_into_dates(tmp_path, style):
+    months = pd.period_range("1899-11", periods=5, freq="M")
+    cells = [str(m) if m.year < 1900 else m.strftime(style) for m in months]
+    rows = [["Time", "Anomaly (deg C)"], *([cell, "0.5"] for cell in cells)]
+    assert read(tmp_path, saved(rows)).index.equals(months)
+
+
 @pytest.mark.parametrize(
     ("lines", "number"),
     [

@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: reproduce monte-carlo test lint wheel-check bench accuracy calibration
+.PHONY: reproduce monte-carlo test test-oldest lint wheel-check bench accuracy calibration
 
 reproduce: $(VENV)/plot.installed
 	$(BIN)/python examples/reproduce.py $(if $(HADCRUT),--hadcrut "$(HADCRUT)") $(if $(CLOSES),--closes "$(CLOSES)")
@@ -13,6 +13,9 @@ monte-carlo: $(VENV)/plot.installed
 
 test: $(VENV)/dev.installed
 	$(BIN)/pytest -q -n auto
+
+test-oldest: $(VENV)/dev.installed
+	bash .ci/check-oldest $(BIN)/python $(VENV)-oldest
 
 lint: $(VENV)/dev.installed
 	$(BIN)/ruff check .

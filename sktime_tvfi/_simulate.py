@@ -41,8 +41,8 @@ def simulate_tvfi(d: ArrayLike, sigma: float = 1.0, random_state: Seed = None) -
     sigma = _arguments.positive("sigma", sigma)
     if np.ndim(d) != 1 or not np.size(d):
         raise ValueError("d must hold one value for each step, as np.full(1000, 0.3) does.")
-    labelled = checked(d if isinstance(d, pd.Series) else pd.Series(np.asarray(d), copy=False), "d")
-    path = labelled.to_numpy()
+    labelled = checked(d if isinstance(d, pd.Series) else np.asarray(d), "d")
+    path = labelled.to_numpy()[:, 0]
     low, high = (_arguments.number("d", float(end), *D_RANGE) for end in (path.min(), path.max()))
     model = Model(Spec((low, high), moving=True), Parameters(low))
     _arguments.check_random_state(random_state)

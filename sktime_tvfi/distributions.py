@@ -1,5 +1,6 @@
 """The distribution that simulated forecasts come back as."""
 
+import copy
 from collections.abc import Callable, Sequence
 from typing import Any, cast
 
@@ -8,7 +9,7 @@ import pandas as pd
 from skpro.distributions import Normal
 from skpro.distributions.base import BaseDistribution
 
-from sktime_tvfi._marginals import Marginals
+from sktime_tvfi._marginals import Energies, Marginals
 from sktime_tvfi._marginals.curves import QuantileCurves
 from sktime_tvfi._marginals.mixtures import Mixtures
 from sktime_tvfi._marginals.shocks import NORMAL, StudentShock
@@ -17,7 +18,51 @@ from sktime_tvfi._types import Floats, Integers
 __all__ = ["ForecastDistribution"]
 
 
-class ForecastDistribution(BaseDistribution):
+class _FromForecaster(BaseDistribution):
+    """A distribution that knows each row's step, and refuses a label that it does not have."""
+
+    _steps_ahead: Integers | None = None  # lets CRPS(horizon=...) find a step without y_train
+
+    def _iloc(self, rowidx: Any = None, colidx: Any = None) -> BaseDistribution:
+        # skpro builds a subset from the parameters alone, and takes no slice or empty list.
+        rows, columns = (
+            None if chosen is None else np.arange(size)[chosen]
+            for chosen, size in zip((rowidx, colidx), self.shape, strict=True)
+        )
+        if rows is None or columns is None or np.ndim(rows) or np.ndim(columns):
+            rows, columns = (None if c is None else np.atleast_1d(c) for c in (rows, columns))
+        subset = super()._iloc(rows, columns)
+        if subset.ndim and self._steps_ahead is not None:
+            subset._steps_ahead = self._steps_ahead if rows is None else self._steps_ahead[rows]
+        return subset
+
+    def clone(self) -> BaseDistribution:
+        # A distribution never changes, and skpro's clone would drop the steps.
+        return copy.copy(self)
+
+    def _get_indexer_like_pandas(self, index: pd.Index, keys: Any) -> Integers:
+        # skpro would silently give an unknown label the last row.
+        found = super()._get_indexer_like_pandas(index, keys)
+        if (found < 0).any():
+            raise KeyError(
+                f"{list(keys)[found.argmin()]} is not a label of this forecast. If holidays have "
+                "shifted the labels, score with sktime_tvfi.metrics.CRPS or with backtest."
+            )
+        return found
+
+    def _at(self, rowidx: Any = None, colidx: Any = None) -> BaseDistribution:
+        return self.iat[self.index.get_loc(rowidx), self.columns.get_loc(colidx)]
+
+
+class _ForecastNormal(_FromForecaster, Normal):
+    """skpro's Normal, as a forecaster returns it."""
+
+    def __eq__(self, other: object) -> bool:
+        plain = Normal(**self.get_params())
+        return isinstance(other, Normal) and plain == Normal(**other.get_params())
+
+
+class ForecastDistribution(_FromForecaster):
     r"""The forecast distribution at each label, as ``predict_proba`` returns it.
 
     For ``TVFIForecaster`` and ``FIForecaster``, a cell is an equal-weight mixture over the
@@ -65,17 +110,16 @@ class ForecastDistribution(BaseDistribution):
 
     def _each(self, method: Callable[..., Floats], *arguments: Floats) -> Floats:
         """Call `method(batch, *arguments)` on the cells of each batch, and lay out the results."""
-        cells, result = np.ravel(self._cells), np.empty(0)
+        cells = np.ravel(self._cells)
         starts = np.cumsum([0, *map(len, self._batches)])
         owners = np.searchsorted(starts, cells, side="right") - 1
         flat = [np.asarray(argument, dtype=float).ravel() for argument in arguments]
-        order = np.argsort(owners, kind="stable")
+        order, parts = np.argsort(owners, kind="stable"), []
         for chosen in np.split(order, np.flatnonzero(np.diff(owners[order])) + 1):
-            owner = owners[chosen[0]]
+            owner = owners[chosen[0]] if len(chosen) else 0
             batch = self._batches[owner].take(cells[chosen] - starts[owner])
-            part = method(batch, *(argument[chosen] for argument in flat))
-            result = result if len(result) else np.empty((len(cells), *part.shape[1:]))
-            result[chosen] = part
+            parts.append(method(batch, *(argument[chosen] for argument in flat)))
+        result = np.concatenate(parts)[np.argsort(order)]
         return result.reshape(self.shape + result.shape[1:])
 
     def _mean(self) -> Floats:
@@ -99,9 +143,9 @@ class ForecastDistribution(BaseDistribution):
             valid, self._each(lambda batch, p: batch.ppf(p), np.where(valid, p, 0.5)), np.nan
         )
 
-    def _energies(self, x: Floats) -> Floats:
-        """Return E|X - x|, E|X - X'| and the cdf at x, along a last axis."""
-        return self._each(lambda batch, x: np.column_stack(batch.energies(x)), x)
+    def _energies(self, x: Floats) -> Energies:
+        stacked = self._each(lambda batch, x: np.column_stack(batch.energies(x)), x)
+        return Energies(*np.moveaxis(stacked, -1, 0))
 
     def _quantile_table(self, levels: Floats) -> Floats:
         return self._each(lambda batch: batch.quantile_table(levels))
@@ -113,22 +157,12 @@ class ForecastDistribution(BaseDistribution):
         return pd.DataFrame(norms, self.index, self.columns) if self.ndim else norms
 
     def _energy_x(self, x: Floats) -> Floats:
-        distance = self._energies(x)[..., 0]
+        distance = self._energies(x).to_value
         return distance.sum(axis=1) if self.ndim else distance
 
     def _energy_self(self) -> Floats:
-        between = self._energies(self._mean())[..., 1]
+        between = self._energies(self._mean()).between
         return between.sum(axis=1) if self.ndim else between
-
-    def _get_indexer_like_pandas(self, index: pd.Index, keys: Any) -> Integers:
-        # skpro would silently give an unknown label the last row.
-        found = super()._get_indexer_like_pandas(index, keys)
-        if (found < 0).any():
-            raise KeyError(f"{list(keys)[found.argmin()]} is not a label of this forecast.")
-        return found
-
-    def _at(self, rowidx: Any = None, colidx: Any = None) -> BaseDistribution:
-        return self._iat(self.index.get_loc(rowidx), self.columns.get_loc(colidx))
 
     def _subset_params(
         self, rowidx: Any, colidx: Any, coerce_scalar: bool = False
@@ -173,8 +207,8 @@ def _labelled(
     if normal:
         mean = np.concatenate([batch.mean() for batch in batches])
         sd = np.concatenate([cast(Mixtures, batch).sds[:, 0] for batch in batches])
-        distribution = Normal(mean[cells], sd[cells], index=index, columns=columns)
+        distribution = _ForecastNormal(mean[cells], sd[cells], index=index, columns=columns)
     else:
         distribution = ForecastDistribution(tuple(batches), cells, index, columns)
-    distribution._steps_ahead = steps  # lets CRPS(horizon=...) find a step without y_train
+    distribution._steps_ahead = steps
     return distribution

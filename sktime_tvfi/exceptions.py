@@ -3,7 +3,15 @@
 import inspect
 import warnings
 
-__all__ = ["BoundsWarning", "ConstantSeriesWarning", "ShortSeriesWarning", "TVFIWarning"]
+__all__ = [
+    "BoundsWarning",
+    "CalendarWarning",
+    "ConstantSeriesWarning",
+    "OldDataWarning",
+    "RegressorWarning",
+    "ShortSeriesWarning",
+    "TVFIWarning",
+]
 
 
 class TVFIWarning(UserWarning):
@@ -33,6 +41,21 @@ class BoundsWarning(TVFIWarning):
     """
 
 
+class CalendarWarning(TVFIWarning):
+    """The labels leave most steps empty, or a new label fits no step.
+
+    Examples
+    --------
+    >>> import numpy as np, pandas as pd, warnings
+    >>> from sktime_tvfi import FIForecaster
+    >>> y = pd.Series(np.random.default_rng(0).normal(size=90))
+    >>> with warnings.catch_warnings(record=True, action="always") as caught:
+    ...     model = FIForecaster().fit(y.set_axis(np.cumsum([2, 3, 7] * 30)))
+    >>> caught[0].category is CalendarWarning
+    True
+    """
+
+
 class ConstantSeriesWarning(TVFIWarning):
     """The series does not vary, so the forecast is that constant.
 
@@ -43,6 +66,36 @@ class ConstantSeriesWarning(TVFIWarning):
     >>> with warnings.catch_warnings(record=True, action="always") as caught:
     ...     model = FIForecaster().fit(np.ones(200))
     >>> caught[0].category is ConstantSeriesWarning
+    True
+    """
+
+
+class OldDataWarning(TVFIWarning):
+    """An update held only known values from before the cutoff, so it changed nothing.
+
+    Examples
+    --------
+    >>> import numpy as np, pandas as pd, warnings
+    >>> from sktime_tvfi import FIForecaster
+    >>> y = pd.Series(np.random.default_rng(0).normal(size=90))
+    >>> with warnings.catch_warnings(record=True, action="always") as caught:
+    ...     model = FIForecaster().fit(y).update(y[:50])
+    >>> caught[0].category is OldDataWarning
+    True
+    """
+
+
+class RegressorWarning(TVFIWarning):
+    """A column of X could not be estimated, or X is missing for most of y.
+
+    Examples
+    --------
+    >>> import numpy as np, pandas as pd, warnings
+    >>> from sktime_tvfi import FIForecaster
+    >>> y = pd.Series(np.random.default_rng(0).normal(size=90))
+    >>> with warnings.catch_warnings(record=True, action="always") as caught:
+    ...     model = FIForecaster().fit(y, pd.DataFrame({"event": np.zeros(90)}))
+    >>> caught[0].category is RegressorWarning
     True
     """
 

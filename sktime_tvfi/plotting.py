@@ -13,7 +13,7 @@ from scipy import signal, special
 
 from sktime_tvfi import _arguments
 from sktime_tvfi._estimation.maximum import estimate
-from sktime_tvfi._labels.checks import checked
+from sktime_tvfi._labels.checks import one_series
 from sktime_tvfi._labels.history import History
 from sktime_tvfi._types import Floats
 from sktime_tvfi.evaluation import BacktestResult
@@ -58,7 +58,7 @@ def _times(index: pd.Index, ax: Axes) -> Any:
 
 def _deviations(y: Any) -> Floats:
     """Return a series less its mean, with 0 where it is missing."""
-    values = History.of(checked(pd.Series(pd.DataFrame(y).squeeze(axis=1)), "y")).arrays()[0]
+    values = History.of(one_series(y)).arrays()[0]
     if len(values) < 3 or np.nanmin(values) == np.nanmax(values):
         raise ValueError("y must have at least 3 values, and must vary.")
     return np.nan_to_num(values - np.nanmean(values))

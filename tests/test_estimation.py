@@ -228,13 +228,6 @@ def test_regression_is_generalised_least_squares():
     assert_allclose([found["mean"], found["coef"]["x"]], expected)
 
 
-@pytest.mark.parametrize("extra", [lambda X: 2 * X["a"] - X["b"] + 1, lambda X: 0.1])
-def test_a_collinear_column_is_named(extra):
-    X = pd.DataFrame({"a": fi(seed=1), "b": fi(seed=2)}).assign(culprit=extra)
-    with pytest.raises(ValueError, match=r"'culprit' of X is constant or collinear"):
-        FIForecaster().fit(fi(), X)
-
-
 def test_missing_regressors_are_named():
     X = pd.DataFrame({"x": fi(305, seed=1)})
     model = TVFIForecaster().fit(fi(), X)

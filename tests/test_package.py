@@ -16,7 +16,15 @@ PACKAGE = Path(sktime_tvfi.__file__).parent
 LAYERS = ["_types", "_limits", "_jit", "_arguments", "exceptions", "_marginals", "_filter"]
 LAYERS += ["_estimation", "_auto"]
 ARRAYS_ONLY = len(LAYERS)
-LAYERS += ["_labels", "_simulate", "datasets", "distributions", "metrics", "forecasting"]
+LAYERS += [
+    "_parallel",
+    "_labels",
+    "_simulate",
+    "datasets",
+    "distributions",
+    "metrics",
+    "forecasting",
+]
 LAYERS += ["evaluation", "plotting", "__init__"]
 
 

@@ -4,12 +4,14 @@ import pickle
 import pickletools
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 import saved_cases
 import sklearn.base
 from helpers import MODELS, describe, fi, quantiles, with_gaps
 from numpy.testing import assert_allclose, assert_array_equal
+from pandas.tseries.holiday import USFederalHolidayCalendar
 from sktime.base import load
 
 from sktime_tvfi import AutoTVFIForecaster, FIForecaster
@@ -62,3 +64,55 @@ def test_files_saved_by_every_release_open(path):
 @pytest.mark.parametrize("path", sorted(SAVED.glob("*.json")), ids=lambda path: path.stem)
 def test_every_kind_of_input_saved_by_every_release_forecasts_alike(path):
     saved_cases.check(saved_cases.cases()[path.stem.partition("_")[2]], path)
+
+
+def classes_in(model):
+    operations = pickletools.genops(pickle.dumps(model, protocol=2))
+    return {name for operation, name, _ in operations if operation.name == "GLOBAL"}
+
+
+@pytest.mark.parametrize("name", saved_cases.cases())
+def test_the_state_is_built_in_types_and_numpy_arrays(name):
+    case = saved_cases.cases()[name]
+    model = case.model.set_params(random_state=np.random.default_rng(0)).fit(
+        case.y, case.X, case.fh
+    )
+    plain = ("__builtin__", "_codecs", "datetime", "numpy._core.multiarray _reconstruct")
+    others = {name for name in classes_in(model) if not name.startswith(plain)}
+    assert others == {"sktime_tvfi.forecasting _blank", "numpy ndarray", "numpy dtype"}
+
+
+@pytest.mark.parametrize(
+    "index",
+    [
+        pd.date_range("2020", periods=60, freq=pd.offsets.CDay(holidays=["2020-03-26"])),
+        pd.date_range(
+            "2020", periods=60, freq=pd.offsets.CDay(calendar=USFederalHolidayCalendar())
+        ),
+        pd.date_range("2020-01-01 09:00", periods=60, freq="bh"),
+        pd.date_range("2020", periods=60, freq=pd.DateOffset(months=2)),
+        pd.date_range("2020-03-27", periods=60, freq="h", tz="UTC"),
+        pd.date_range("2020-03", periods=60, freq="D", tz="Europe/Berlin"),
+        pd.date_range("2020", periods=60, freq="W-WED", tz="+05:30", name=("a", 1)),
+        pd.period_range("2000", periods=60, freq="Q-NOV"),
+        pd.timedelta_range(0, periods=60, freq="30s"),
+    ],
+)
+def test_labels_of_every_kind_are_saved(index):
+    keys = [("a", pd.Timestamp("2020")), ("b", pd.Timestamp("2021"))]
+    several = pd.concat({key: fi(60).set_axis(index) for key in keys}).to_frame(pd.Period("2020"))
+    for y in (fi(60).set_axis(index), several):
+        model = FIForecaster().fit(y, fh=range(1, 90))
+        assert not [name for name in classes_in(model) if name.startswith("pandas")]
+        now, before = pickle.loads(pickle.dumps(model)).predict(), model.predict()
+        assert now.equals(before)
+        assert now.index.names == before.index.names
+
+
+def test_settings_and_generators_are_saved():
+    model = FIForecaster(random_state=np.random.RandomState(3), d_bounds=np.array([0, 1.0]))
+    model.set_config(warnings="off").set_tags(**{"capability:pred_int": False})
+    copy = pickle.loads(pickle.dumps(model))
+    assert (copy.get_config(), copy.get_tags()) == (model.get_config(), model.get_tags())
+    assert copy.random_state.random() == model.random_state.random()
+    assert not copy.is_fitted

@@ -10,7 +10,6 @@ from sktime_tvfi._auto.season import likely_periods
 from sktime_tvfi._auto.transform import Transform, transforms_for
 from sktime_tvfi._estimation.inference import parameter_count
 from sktime_tvfi._estimation.maximum import Peak, fit
-from sktime_tvfi._estimation.regression import CollinearError
 from sktime_tvfi._estimation.residual_tests import jarque_bera
 from sktime_tvfi._filter.model import Model
 from sktime_tvfi._filter.spec import Spec
@@ -92,10 +91,7 @@ def _models(y: Floats, exog: Floats, period: int, count: int, full: bool) -> Ite
         yield variant(arma, order=(2, 1)).model
         yield variant(arma, mean="sample").model
         yield variant(arma, warm=False, d0=1.0).model
-    try:
-        yield variant(base, trend=True).model
-    except CollinearError:  # X holds a trend already
-        return
+    yield variant(base, trend=True).model
 
 
 def _member(model: Model, transform: Transform, y: Floats, exog: Floats) -> Member:

@@ -1,7 +1,7 @@
 """Several models, driven by the same shocks and averaged path by path."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -51,6 +51,10 @@ class Ensemble:
     is_flat: bool = False
     is_gaussian = False
 
+    @property
+    def idle_columns(self) -> tuple[int, ...]:
+        return self.members[0].model.idle_columns
+
     def _split(self, states: States) -> list[States]:
         ends = np.cumsum([member.model.state_size for member in self.members])[:-1]
         parts = np.split(states.vectors, ends, axis=1)
@@ -78,7 +82,7 @@ class Ensemble:
 
     def _smoothed(self, draws: Floats) -> QuantileCurves:
         curves = QuantileCurves.from_sorted_draws(np.sort(draws, axis=1))
-        return QuantileCurves(curves.levels, np.maximum(curves.values, self._floor))
+        return replace(curves, values=np.maximum(curves.values, self._floor))
 
     def forecast(
         self, states: States, steps: Integers, exog: Floats, n_paths: int, seed: int

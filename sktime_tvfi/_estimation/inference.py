@@ -21,6 +21,7 @@ _PROFILE_POINTS = 4096
 _FEWEST_PER_PARAMETER = 5
 
 HELD = "Held fixed, not estimated."
+IDLE = "Not estimated: in this window the column is constant, collinear or rounding noise."
 PROFILED = (
     "No standard error exists: the likelihood can jump in this parameter and often peaks on a "
     "boundary. The interval is from the profile likelihood."
@@ -57,7 +58,9 @@ def parameter_names(model: Model) -> Iterator[tuple[Name, bool]]:
         yield (name, None), getattr(spec, name) is None
     yield ("mean", None), isinstance(spec.mean, str)
     counts = {"coefficients": len(model.coefficients), "ar": spec.order[0], "ma": spec.order[1]}
-    yield from (((name, i), True) for name, count in counts.items() for i in range(count))
+    for name, count in counts.items():
+        idle = model.idle_columns if name == "coefficients" else ()
+        yield from (((name, i), i not in idle) for i in range(count))
     used = {
         "slope": spec.trend,
         "seasonal_ar": spec.period,
@@ -99,6 +102,7 @@ def estimates(model: Model, y: Floats, exog: Floats) -> dict[Name, Estimate]:
     names = dict(parameter_names(model))
     free = [name for name, estimated in names.items() if estimated]
     table = {name: Estimate(value_of(model, name), note=HELD) for name in names}
+    table |= {("coefficients", i): Estimate(0.0, note=IDLE) for i in model.idle_columns}
     if model.is_flat or np.sum(~np.isnan(y)) < _FEWEST_PER_PARAMETER * len(free):
         note = NO_VARIATION if model.is_flat else TOO_SHORT
         return table | {name: table[name]._replace(note=note) for name in free}

@@ -3,6 +3,9 @@
 The table behind the likelihood needs a complete, centred series. So where values are missing or
 the mean has coefficients, estimation alternates: search the table, then refill the gaps and
 re-solve the regression with the model found, until the likelihood settles.
+
+With many gaps that need not converge: a model that suits the last one's fill can explode on its
+own. So each round is checked by its true likelihood, and a slower search with no table takes over.
 """
 
 from collections.abc import Callable
@@ -15,7 +18,7 @@ from scipy import optimize
 
 from sktime_tvfi._estimation import search
 from sktime_tvfi._estimation.regression import Regression
-from sktime_tvfi._estimation.space import DYNAMICS, Likelihood, Point
+from sktime_tvfi._estimation.space import DYNAMICS, DirectLikelihood, Likelihood, Point
 from sktime_tvfi._filter.model import Model
 from sktime_tvfi._filter.spec import Parameters, Spec, largest_root
 from sktime_tvfi._marginals.shocks import EmpiricalShock
@@ -23,7 +26,9 @@ from sktime_tvfi._types import Floats
 
 LARGEST_STATIONARY_D = 0.5 - 1e-6
 _CONSTANT_D_ROUNDS = 30
-_MOVING_D_ROUNDS = 3
+_MOVING_D_ROUNDS = _DIRECT_ROUNDS = 3
+_LARGEST_FALL = 1.0  # in log-likelihood, from the best round to a later one
+_EXPLODED = 1e12  # minus the log density of a value, on average
 _CLIMB_SETTLED = 1e-4
 # In log-likelihood. A smaller gain often comes from a d that starts to sink only as the series
 # ends, which the data cannot check and which ruins the forecasts.
@@ -46,6 +51,10 @@ class Peak(NamedTuple):
 
     model: Model
     point: Point
+
+
+class _UnsettledError(Exception):
+    """Refilling the gaps leads away from the peak."""
 
 
 def estimate(spec: Spec, y: Floats, exog: Floats) -> Model:
@@ -76,7 +85,10 @@ def fit(
     if spec.exact:
         return alternate(partial(_fit_exact, y, exog), Peak(model, {}), _CONSTANT_D_ROUNDS)
     start = Peak(replace(model, spec=constant), near or {})
-    found = alternate(partial(_fit_constant_d, y, exog), start, _CONSTANT_D_ROUNDS)
+    try:
+        found = alternate(partial(_fit_constant_d, y, exog), start, _CONSTANT_D_ROUNDS)
+    except _UnsettledError:
+        found = alternate(partial(_fit_constant_d, y, exog, direct=True), start, _DIRECT_ROUNDS)
     if not spec.moving:
         return found
     start = Peak(replace(found.model, spec=spec), found.point)
@@ -106,23 +118,40 @@ def _alternate(
     start: Peak,
     rounds: int,
 ) -> Peak:
-    current = improve(start)
-    if not regression.design and regression.observed.all():
+    current, gapped, spec = improve(start), not regression.observed.all(), start.model.spec
+    if not regression.design and not gapped:
         return current
     # A moving d starts from a complete model, and must not end below it.
-    spec = start.model.spec
     nested = spec.moving and spec.alpha in (None, 0) and spec.beta in (None, 1) and not spec.omega
-    fits = [(start.model.loglik_terms(y, exog).sum(), start)] if nested else []
+    peaks = [(_loglik(start.model, y, exog), start)] if nested else []
+    refilling = gapped and rounds == _CONSTANT_D_ROUNDS and not spec.exact
+    # White noise is the least that a model with d free should reach.
+    best = _loglik(start.model, y, exog) if refilling and _holds_white_noise(spec) else -np.inf
     previous = np.inf
     for done in range(1, rounds + 1):
         model = current.model
-        model = regression.generalised(model, model.standardise(y, exog))
-        current, loglik = Peak(model, current.point), model.loglik_terms(y, exog).sum()
-        fits.append((loglik, current))
-        if done == rounds or abs(loglik - previous) < settled:
+        if not gapped or _loglik(model, y, exog) > -np.inf:
+            model = regression.generalised(model, model.standardise(y, exog))
+        current, loglik = Peak(model, current.point), _loglik(model, y, exog)
+        peaks.append((loglik, current))
+        converged, best = abs(loglik - previous) < settled, max(best, loglik)
+        if refilling and (not loglik > best - _LARGEST_FALL or (done == rounds and not converged)):
+            raise _UnsettledError
+        if done == rounds or converged or loglik == -np.inf:
             break
         current, previous = improve(current), loglik
-    return max(fits, key=lambda pair: pair[0])[1] if spec.moving else current
+    return max(peaks, key=lambda pair: pair[0])[1] if spec.moving else current
+
+
+def _holds_white_noise(spec: Spec) -> bool:
+    return spec.d0 is None and spec.sigma is None and spec.d_bounds[0] <= 0 <= spec.d_bounds[1]
+
+
+def _loglik(model: Model, y: Floats, exog: Floats) -> float:
+    """Return the true log-likelihood; minus infinity if the filter explodes."""
+    with np.errstate(all="ignore"):
+        loglik = float(model.loglik_terms(y, exog).sum())
+    return loglik if loglik > -_EXPLODED * len(y) else -np.inf
 
 
 def likelihood_around(model: Model, y: Floats, exog: Floats, filled: bool = True) -> Likelihood:
@@ -163,9 +192,14 @@ def _with_best_d(likelihood: Likelihood, point: Point) -> Point:
     return point | {"d0": search.zoom(objective, *likelihood.box["d0"])}
 
 
-def _fit_constant_d(y: Floats, exog: Floats, current: Peak) -> Peak:
+def _fit_constant_d(y: Floats, exog: Floats, current: Peak, direct: bool = False) -> Peak:
     model, spec = current.model, current.model.spec
-    likelihood = likelihood_around(model, y, exog, filled=model.parameters != Parameters())
+    if direct:
+        likelihood: Likelihood = DirectLikelihood(
+            spec, model.standardise(y, exog), ~np.isnan(y), model.scale
+        )
+    else:
+        likelihood = likelihood_around(model, y, exog, filled=model.parameters != Parameters())
     point = dict.fromkeys([*likelihood.box, "sigma"], 0.0) | _STARTS | current.point
     if set(likelihood.box) <= {"d0"}:
         point = _with_best_d(likelihood, point)

@@ -6,50 +6,33 @@ import numpy as np
 
 from sktime_tvfi._filter.model import Model
 from sktime_tvfi._filter.spec import Parameters, Spec
-from sktime_tvfi._types import Floats
+from sktime_tvfi._types import Booleans, Floats
 
 # A column, or a series, is redundant when no more than this share of it is left to explain.
 _COLLINEAR = 1e-7
 _ROUNDING = 8 * np.finfo(float).eps
-
-
-class CollinearError(ValueError):
-    """A regressor is a combination of the mean and the regressors before it."""
-
-    def __init__(self, column: int) -> None:
-        super().__init__(column)
-        self.column = column
+_NOISE = 1e-12  # a column that varies by less, for its size, is constant
+# A column this small, as sin(pi t) is, counts as rounding noise unless it clearly explains y.
+_TINY = 1e-10
 
 
 class Regression:
-    """The linear part of a model, on centred and scaled columns."""
+    """The linear part of a model, on centred and scaled columns: the regressors, then time."""
 
     def __init__(self, spec: Spec, y: Floats, exog: Floats) -> None:
         self.spec, self.observed = spec, ~np.isnan(y)
-        columns = np.column_stack([np.arange(len(y), dtype=float), exog])[
-            :, 0 if spec.trend else 1 :
-        ]
-        seen = columns[self.observed]
-        held = not isinstance(spec.mean, str)
+        columns = np.column_stack([exog, np.arange(len(y), dtype=float)][: 1 + spec.trend])
+        seen, held = columns[self.observed], not isinstance(spec.mean, str)
         self.y_centre = float(spec.mean) if held else float(_mean(y[self.observed]))
-        self.centres = np.zeros(columns.shape[1]) if held else _mean(seen)
-        self.sizes = np.abs(seen - self.centres).max(axis=0)
-        self._check_rank(seen)
-        design = [np.ones(len(y))] * (spec.mean == "gls")
-        design += list(((columns - self.centres) / self.sizes).T)
-        self.deviations = y - self.y_centre
-        self.design = [np.where(self.observed, column, np.nan) for column in design]
         self.y_size = float(np.abs(y[self.observed]).max())
-
-    def _check_rank(self, seen: Floats) -> None:
-        flat = self.sizes <= _ROUNDING * np.abs(seen).max(axis=0)
-        if not flat.any() and seen.shape[1] > 1:
-            scaled = (seen - self.centres) / self.sizes
-            left = np.zeros(seen.shape[1])
-            left[: min(seen.shape)] = np.abs(np.diag(np.linalg.qr(scaled, mode="r")))
-            flat = left <= _COLLINEAR * np.linalg.norm(scaled, axis=0)
-        if flat.any():
-            raise CollinearError(int(flat.argmax()) - self.spec.trend)
+        self.deviations = y - self.y_centre
+        centres = np.zeros(columns.shape[1]) if held else _mean(seen)
+        self.useful = _useful(seen, centres, y[self.observed])
+        self.centres = centres[self.useful]
+        self.sizes = np.abs(seen[:, self.useful] - self.centres).max(axis=0)
+        design = [np.ones(len(y))] * (spec.mean == "gls")
+        design += list(((columns[:, self.useful] - self.centres) / self.sizes).T)
+        self.design = [np.where(self.observed, column, np.nan) for column in design]
 
     def least_squares(self) -> Model:
         """Start a model from ordinary least squares, which also fixes its scale."""
@@ -81,8 +64,37 @@ class Regression:
         mean = (
             self.y_centre + (solution[0] if has_constant else 0.0) - np.sum(slopes * self.centres)
         )
-        slope = float(slopes[0]) if self.spec.trend else 0.0
-        return replace(model, mean=float(mean), slope=slope, coefficients=slopes[self.spec.trend :])
+        coefficients = np.zeros(len(self.useful))
+        coefficients[self.useful] = slopes
+        count = len(coefficients) - self.spec.trend
+        return replace(
+            model,
+            mean=float(mean),
+            slope=float(coefficients[count:].sum()),
+            coefficients=coefficients[:count],
+            idle_columns=tuple(np.flatnonzero(~self.useful[:count]).tolist()),
+        )
+
+
+def _useful(columns: Floats, centres: Floats, y: Floats) -> Booleans:
+    """Say which columns vary by more than rounding, in a way that those before them do not."""
+    useful, directions = np.zeros(len(centres), dtype=bool), []  # type: ignore[var-annotated]
+    for i, (column, centre) in enumerate(zip(columns.T, centres, strict=True)):
+        size, largest = np.abs(column - centre).max(), np.abs(column).max()
+        if size <= _NOISE * largest or (largest <= _TINY and not _moves_with(column / size, y)):
+            continue
+        left = scaled = (column - centre) / size
+        for direction in directions:
+            left = left - np.sum(left * direction) * direction
+        useful[i] = np.sum(left**2) > _COLLINEAR**2 * np.sum(scaled**2)
+        directions += [left / np.sqrt(np.sum(left**2))] if useful[i] else []
+    return useful
+
+
+def _moves_with(column: Floats, y: Floats) -> bool:
+    """Say whether a column's changes go with y's, by five standard errors."""
+    a, b = np.diff(column), np.diff(y) / (np.ptp(y) or 1.0)
+    return bool(len(a) * np.sum(a * b) ** 2 > 25 * np.sum(a**2) * np.sum(b**2))
 
 
 def _mean(values: Floats) -> Floats:

@@ -47,7 +47,10 @@ def climb(objective: Objective, start: Floats, box: Floats, settled: float) -> F
     for _ in range(_MOST_ITERATIONS):
         free = ~((point <= low) & (gradient < 0) | (point >= high) & (gradient > 0))
         step = np.zeros(len(point))
-        step[free] = np.linalg.solve(curvature[np.ix_(free, free)], gradient[free])
+        try:
+            step[free] = np.linalg.solve(curvature[np.ix_(free, free)], gradient[free])
+        except np.linalg.LinAlgError:  # the updates have lost a direction to rounding
+            return point
         step /= max(1.0, np.abs(step).max())
         trials = np.clip(point + _STRIDES[:, None] * step, low, high)
         values = objective(trials)

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from sktime_tvfi._filter.memory import build_table, search_basis
-from sktime_tvfi._filter.passes import Sums, likelihood_sums
+from sktime_tvfi._filter.passes import Drive, Sums, first_state, likelihood_sums, run_series
 from sktime_tvfi._filter.spec import Parameters, Spec, Value, compile_program, position, unbounded
 from sktime_tvfi._marginals.shocks import student_log_constant
 from sktime_tvfi._types import Booleans, Floats
@@ -32,10 +32,14 @@ class Likelihood:
         self.spec, self.observed, self.scale = spec, observed, scale
         self.count = int(observed.sum())
         self.bounds = spec.d_bounds if spec.moving or spec.d0 is None else (spec.d0, spec.d0)
-        self.table = build_table(x, search_basis(*self.bounds, len(x)))
+        self.x, self.basis = x, search_basis(*self.bounds, len(x))
+        self.table = self._table()
         # Below these, alpha and 1 - beta are as good as zero over a series of this length.
         self._small_alpha = 0.05 / np.sqrt(len(x))
         self._small_forgetting = 0.1 / len(x)
+
+    def _table(self) -> Floats:
+        return build_table(self.x, self.basis)
 
     def under(self, spec: Spec) -> "Likelihood":
         """Return the likelihood of another model with the same bounds, sharing the table."""
@@ -171,6 +175,29 @@ class Likelihood:
             for name, value in vars(p).items()
         }
         return replace(p, **plain)
+
+
+class DirectLikelihood(Likelihood):
+    """The same with no table, so that each parameter vector fills the gaps in x for itself."""
+
+    def _table(self) -> Floats:
+        return np.empty(0)
+
+    def _sums(self, parameters: Parameters, count: int) -> Sums:
+        sums = Sums(*np.zeros((len(Sums._fields), count)))
+        program = compile_program(self.spec, parameters, self.bounds, count)
+        drive = Drive(x=self.x, shocks=np.empty(0), forced_r=np.empty(0))
+        for i, df in enumerate(np.broadcast_to(parameters.df, count)):
+            one = program._replace(
+                packed=program.packed[i : i + 1], coefficients=program.coefficients[i : i + 1]
+            )
+            record = run_series(drive, 0, first_state(self.basis, one), self.basis, one)
+            h = record.h[self.observed]
+            with np.errstate(all="ignore"):
+                squares = (self.x - record.predictions)[self.observed] ** 2 / h
+                sums.squares[i], sums.log_variances[i] = squares.sum(), np.log(h).sum()
+                sums.log_tails[i] = np.log1p(squares / (df - 2)).sum()
+        return sums
 
 
 def _stationary(coordinates: list[Value], sign: float) -> tuple[Value, ...]:

@@ -10,7 +10,6 @@ from scipy import fft, special
 from sktime_tvfi._filter import passes
 from sktime_tvfi._filter.draws import balanced_shocks
 from sktime_tvfi._filter.memory import Basis, tracking_basis
-from sktime_tvfi._filter.recursion import CARRIED
 from sktime_tvfi._filter.spec import Parameters, Spec, compile_program, position
 from sktime_tvfi._limits import MAX_PATH_STEPS, check_limit
 from sktime_tvfi._marginals import Marginals
@@ -20,7 +19,6 @@ from sktime_tvfi._marginals.shocks import NORMAL, EmpiricalShock, Shock, Student
 from sktime_tvfi._types import Floats, Integers
 
 _NOTHING = np.empty(0)
-_NO_STATES = np.empty(0, dtype=np.int64)
 
 
 class States(NamedTuple):
@@ -56,6 +54,10 @@ class Predictor(Protocol):
     def is_flat(self) -> bool:
         """Whether the series had no variation to model."""
 
+    @property
+    def idle_columns(self) -> tuple[int, ...]:
+        """The regressors whose coefficients could not be estimated."""
+
     def states(self, y: Floats, exog: Floats, times: Integers, start: States | None) -> States:
         """Return the state after each sorted count of steps, resuming from `start` if given."""
 
@@ -88,6 +90,7 @@ class Model:
     coefficients: Floats = field(default_factory=lambda: _NOTHING)
     residual_shock: EmpiricalShock | None = None
     is_flat: bool = False  # then the scale is 0, unless sigma is held
+    idle_columns: tuple[int, ...] = ()  # regressors that could not be estimated, and got 0
 
     @cached_property
     def shock(self) -> Shock:
@@ -113,11 +116,10 @@ class Model:
         program = compile_program(self.spec, self.parameters, self._bounds)
         return tracking_basis(*self._bounds), program
 
-    @property
+    @cached_property
     def state_size(self) -> int:
-        """The length of a state: the carried rows, then the ARMA ring, then the memory."""
-        basis, program = self._compiled
-        return CARRIED + program.ring_size + basis.weights.shape[1]
+        """The length of a state."""
+        return len(passes.first_state(*self._compiled))
 
     def level(self, times: Integers, exog: Floats) -> Floats:
         """Return the part of y that is not filtered."""
@@ -146,7 +148,7 @@ class Model:
         self,
         x: Floats,
         start: States | None = None,
-        keep: Integers = _NO_STATES,
+        keep: Integers = passes.NO_STATES,
         shocks: Floats = _NOTHING,
         forced_d: Floats = _NOTHING,
     ) -> tuple[Trace, States]:
@@ -156,19 +158,16 @@ class Model:
         """
         basis, program = self._compiled
         if start is None:
-            first, state = 0, np.zeros(self.state_size)
-            state[:CARRIED] = program.packed[0, :CARRIED]
+            first, state = 0, passes.first_state(basis, program)
         else:
             first, state = int(start.times[-1]), start.vectors[-1].copy()
         weight, spread = self._start_factors(np.arange(first, first + len(x)))
         shocks = shocks * weight * spread if len(shocks) else _NOTHING
-        predictions, h, r = np.empty((3, len(x)))
-        states = np.empty((len(keep), len(state)))
         drive = passes.Drive(x=x * weight, shocks=shocks, forced_r=position(forced_d, self._bounds))
-        record = passes.Record(predictions=predictions, h=h, r=r, keep=keep - first, states=states)
-        passes.track(drive, first, state, basis, program, record)
-        d = program.switches.low + program.switches.half_width * (r + 1)
-        return Trace(predictions / weight, np.sqrt(h) * spread, d), States(keep, states)
+        record = passes.run_series(drive, first, state, basis, program, keep)
+        d = program.switches.low + program.switches.half_width * (record.r + 1)
+        trace = Trace(record.predictions / weight, np.sqrt(record.h) * spread, d)
+        return trace, States(keep, record.states)
 
     def states(self, y: Floats, exog: Floats, times: Integers, start: States | None) -> States:
         first = 0 if start is None else int(start.times[-1])
@@ -285,6 +284,7 @@ class Model:
             "coefficients": self.coefficients.tolist(),
             "residual_shock": shock and (shock.levels.tolist(), shock.values.tolist()),
             "is_flat": self.is_flat,
+            "idle_columns": self.idle_columns,
         }
 
     @classmethod
@@ -300,4 +300,5 @@ class Model:
             np.array(plain["coefficients"], dtype=float),
             shock and EmpiricalShock(*map(np.array, shock)),
             plain["is_flat"],
+            plain.get("idle_columns", ()),
         )

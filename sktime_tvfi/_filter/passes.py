@@ -37,6 +37,7 @@ _SQUARES, _VARIANCE_PRODUCT, _TAIL_PRODUCT, _D, _NESTED, _NESTED_SLOPE = range(
     ROWS * LANES, (ROWS + 6) * LANES, LANES
 )
 _WORK_SIZE = (ROWS + 6) * LANES
+NO_STATES = np.empty(0, dtype=np.int64)
 
 
 class Program(NamedTuple):
@@ -162,11 +163,33 @@ def _resume(lanes: Floats, ring: Floats, state: Floats, switches: Switches, widt
         link(lanes, width)
 
 
+def first_state(basis: Basis, program: Program) -> Floats:
+    """Return the state before any step: the carried rows, then the ARMA ring, then the memory."""
+    return np.append(
+        program.packed[0, :CARRIED], np.zeros(program.ring_size + basis.weights.shape[1])
+    )
+
+
+def run_series(
+    drive: Drive,
+    start: int,
+    state: Floats,
+    basis: Basis,
+    program: Program,
+    keep: Integers = NO_STATES,
+) -> Record:
+    """Run one series on from its `state` after `start` steps. `keep` holds sorted times."""
+    predictions, h, r = np.empty((3, len(drive.x)))
+    states = np.empty((len(keep), len(state)))
+    record = Record(predictions=predictions, h=h, r=r, keep=keep - start, states=states)
+    _track(drive, start, state, basis, program, record)
+    return record
+
+
 @kernel
-def track(
+def _track(
     drive: Drive, start: int, state: Floats, basis: Basis, program: Program, record: Record
 ) -> None:
-    """Run one series on from its `state` after `start` steps."""
     x, keep, states = drive.x, record.keep, record.states
     switches, offsets = program.switches, program.offsets
     lanes = np.zeros(_WORK_SIZE)
@@ -271,11 +294,11 @@ def simulate_paths(
                 _add_own_past(lanes, path, step, switches, width)
                 if len(offsets):
                     predict_short_memory(lanes, ring, offsets, coefficients, t, width)
-                if step + 1 == steps[wanted]:
+                while wanted < len(steps) and step + 1 == steps[wanted]:
                     _report(lanes, means, sds, wanted, origin, first, switches, width)
                     wanted += 1
-                    if wanted == len(steps):
-                        break
+                if wanted == len(steps):
+                    break
                 _draw(lanes, shocks, path, step, first, width)
                 if len(offsets):
                     record_short_memory(lanes, ring, t, width)

@@ -1,223 +1,319 @@
-"""How labels map to steps, and steps back to labels."""
+"""How labels map to steps, and steps back to labels: a class for each kind of calendar.
 
-from collections.abc import Iterator
+A calendar is a row of slots. A label that falls between two slots is a stray. It takes a step of
+its own, and leaves the calendar as it is.
+"""
+
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 
-from sktime_tvfi._limits import MAX_LENGTH, check_limit
-from sktime_tvfi._types import Integers
+from sktime_tvfi._limits import check_limit
+from sktime_tvfi._types import Booleans, Integers
 
-OFF_GRID = np.iinfo(np.int64).min
 # A longer run of absent trading days is a gap in the data rather than a holiday.
 LONGEST_CLOSURE = 9
-# An index with fewer labels than this share of its grid is not a regular one with gaps.
-_SPARSEST = 0.02
-_WORKING_WEEK = "1111100"
+WORKING_WEEK = "1111100"
+DAY = 86_400 * 10**9  # in nanoseconds
+DAYS_IN_YEAR = 365.2425
+_SESSIONS_TO_CHANGE = 3
 
 
-@dataclass(frozen=True)
-class Calendar:
-    """A grid of labels.
+class Slots(NamedTuple):
+    """Where sorted labels lie."""
 
-    ==========  ===========================================================================
-    kind        step
-    ==========  ===========================================================================
-    "even"      an int: of integers or periods; or a Timedelta: of elapsed time
-    "clock"     a Timedelta of local time, so days stay days across a clock change
-    "months"    an int: of months, each label near the same day
-    "weeks"     an int: of weeks, each label near the same weekday
-    "offset"    a pandas offset
-    "trading"   a numpy weekmask; holidays are not steps
-    ==========  ===========================================================================
-    """
+    numbers: Integers  # of the last slot at or before each label, counted from the first label's
+    exact: Booleans  # whether the label is that slot
 
-    kind: str
-    step: Any
 
-    def positions(self, index: pd.Index) -> Integers:
-        """Count the steps from the first label of a sorted index to each; OFF_GRID if none fits."""
-        if self.kind == "trading":
-            days = _days(index)
-            strides = np.busday_count(days[:-1], days[1:], weekmask=self.step)
-            counted = np.append(0, np.where(strides > LONGEST_CLOSURE + 1, strides, 1).cumsum())
-            new_day = np.append(True, days[1:] > days[:-1])
-            return np.where(np.is_busday(days, weekmask=self.step) & new_day, counted, OFF_GRID)
-        if self.kind == "offset":
-            second = index[0] + self.step
-            check_limit(
-                "The span of the index", (index[-1] - index[0]) / (second - index[0]), 10**8
-            )
-            found = pd.date_range(index[0], index[-1], freq=self.step).get_indexer(index)
-            return np.where((found >= 0) & (found[0] == 0), found, OFF_GRID)
-        if self.kind in ("months", "weeks"):
-            days = (_days(index) - _days(index[:1])).astype(float)
-            length, slack = (365.2425 / 12, 5.0) if self.kind == "months" else (7.0, 2.0)
-            strides = np.round(np.diff(days) / (length * self.step)).astype(np.int64)
-            near = np.abs(np.diff(days) - strides * length * self.step) <= slack
-            counted = np.append(0, strides.cumsum())
-            return np.where(np.append(True, near & (strides > 0)), counted, OFF_GRID)
-        ticks = _ticks(_local(index) if self.kind == "clock" else index)
-        step = self.step
-        if isinstance(step, pd.Timedelta):
-            step = step // pd.Timedelta(1, index.unit)
-        counted, remainder = np.divmod(ticks - ticks[0], step)
-        return np.where(remainder == 0, counted, OFF_GRID)
+class Calendar(ABC):
+    """A row of slots. An anchor, and the first label of an index, must be one of them."""
 
-    def steps_to(self, anchor: pd.Index, labels: pd.Index) -> Integers:
-        """Count the steps from the anchor, an index of one label, to sorted later labels.
+    # Whether slots can pass with no label and no step.
+    has_holidays: ClassVar[bool] = False
+    # Whether there are times with no slots, such as nights, that a user may still name.
+    has_off_times: ClassVar[bool] = False
 
-        Nobody knows which days between the labels are holidays, so each trading day counts.
-        """
-        if self.kind != "trading":
-            return self.positions(anchor.append(labels))[1:]
-        days = _days(labels)
-        counted = np.busday_count(_days(anchor), days, weekmask=self.step)
-        return np.where(np.is_busday(days, weekmask=self.step), counted, OFF_GRID)
+    @abstractmethod
+    def locate(self, index: pd.Index) -> Slots: ...
 
+    @abstractmethod
     def labels(self, anchor: pd.Index, steps: Integers) -> pd.Index:
-        """Return the labels that lie these sorted numbers of steps after the anchor."""
-        first = anchor[0]
-        if isinstance(anchor, pd.PeriodIndex):
-            labels = pd.PeriodIndex.from_ordinals(
-                first.ordinal + steps * self.step, freq=anchor.freq
-            )
-        elif self.kind == "even":
-            elapsed = isinstance(self.step, pd.Timedelta)
-            step = self.step.as_unit(anchor.unit).to_timedelta64() if elapsed else self.step
-            labels = pd.Index(steps * step) + first
-        elif self.kind == "offset":
-            labels = pd.date_range(first, periods=steps[-1] + 1, freq=self.step, unit=anchor.unit)
-            labels = labels[steps[0] :] if len(steps) > steps[-1] - steps[0] else labels[steps]
-        else:
-            labels = self._local_labels(_local(anchor), steps).as_unit(anchor.unit)
-            summer = np.ones(len(labels), dtype=bool)
-            labels = labels.tz_localize(anchor.tz, ambiguous=summer, nonexistent="shift_forward")
-        return labels.rename(anchor.name)
+        """Return the slots that lie these sorted numbers after the anchor, an index of one."""
 
-    def _local_labels(self, anchor: pd.DatetimeIndex, steps: Integers) -> pd.DatetimeIndex:
-        if self.kind == "months":
-            return pd.DatetimeIndex(
-                [anchor[0] + pd.DateOffset(months=int(k) * self.step) for k in steps]
-            )
-        if self.kind == "clock":
-            elapsed = steps * self.step.as_unit(anchor.unit).to_timedelta64()
-        elif self.kind == "weeks":
-            elapsed = steps * np.timedelta64(7 * self.step, "D")
-        else:
-            elapsed = np.busday_offset(_days(anchor), steps, weekmask=self.step) - _days(anchor)
-        return pd.DatetimeIndex(anchor.to_numpy() + elapsed)
+    def strides(self, index: pd.Index, slots: Slots) -> Integers:
+        """Count the steps from each label to the next."""
+        return np.maximum(np.diff(slots.numbers), 1)
+
+    def lately(self, index: pd.Index) -> Self:
+        """Return the calendar that labels the future of this index."""
+        return self
 
     @property
     def freq(self) -> pd.offsets.BaseOffset | None:
         """The pandas frequency of future dates, where there is one."""
-        if self.kind == "trading":
-            usual = self.step == _WORKING_WEEK
-            return pd.offsets.BDay() if usual else pd.offsets.CDay(weekmask=self.step)
-        if self.kind == "clock" and self.step % pd.Timedelta(days=1) == pd.Timedelta(0):
-            return pd.offsets.Day(self.step.days)
-        if isinstance(self.step, pd.Timedelta):
-            return pd.tseries.frequencies.to_offset(self.step)
-        return self.step if self.kind == "offset" else None
+        return None
 
 
-def infer_calendar(index: pd.Index, name: str = "y") -> tuple[Calendar, Integers]:
-    """Find the grid of a sorted, unique index, and each label's position on it."""
-    if isinstance(index, pd.DatetimeIndex) and index.freq is not None:
-        return Calendar("offset", index.freq), np.arange(len(index))
-    for calendar in _candidates(index):
-        positions = calendar.positions(index)
-        if positions.min() >= 0 and len(index) >= _SPARSEST * positions[-1]:
-            check_limit(f"The length of {name}, gaps included,", positions[-1] + 1, MAX_LENGTH)
-            return calendar, positions
-    strides = np.diff(_ticks(index))
-    odd = index[1 + np.argmax(strides != np.sort(strides)[(len(strides) - 1) // 2])]
-    raise ValueError(
-        f"The labels of {name} follow no regular spacing, even allowing for gaps; the first "
-        f"uneven step ends at {odd}. Resample {name} to a regular frequency, or count its rows "
-        f"as consecutive with {name}.reset_index(drop=True)."
-    )
+@dataclass(frozen=True)
+class Even(Calendar):
+    """A whole number of integers or periods, or a Timedelta of elapsed time."""
+
+    step: Any
+
+    def locate(self, index: pd.Index) -> Slots:
+        step, counts = self.step, ticks(index)
+        if isinstance(step, pd.Timedelta):
+            step = int(step.as_unit(index.unit).to_timedelta64().astype(np.int64))
+        numbers, remainder = np.divmod(counts - counts[0], step)
+        return Slots(numbers, remainder == 0)
+
+    def labels(self, anchor: pd.Index, steps: Integers) -> pd.Index:
+        if isinstance(anchor, pd.PeriodIndex):
+            ordinals = anchor.asi8[0] + steps * self.step
+            return pd.PeriodIndex.from_ordinals(ordinals, freq=anchor.freq)
+        elapsed = isinstance(self.step, pd.Timedelta)
+        step = self.step.as_unit(anchor.unit).to_timedelta64() if elapsed else self.step
+        return pd.Index(steps * step) + anchor[0]
+
+    @property
+    def freq(self) -> pd.offsets.BaseOffset | None:
+        elapsed = isinstance(self.step, pd.Timedelta)
+        return pd.tseries.frequencies.to_offset(self.step) if elapsed else None
 
 
-def _candidates(index: pd.Index) -> Iterator[Calendar]:
-    """Yield the grids that an index could lie on, the likeliest first."""
-    if isinstance(index, pd.RangeIndex):
-        yield Calendar("even", abs(index.step))
-    elif not isinstance(index, pd.DatetimeIndex | pd.TimedeltaIndex):
-        alone = index.freq.n if isinstance(index, pd.PeriodIndex) else 1
-        yield Calendar("even", _common_step(_ticks(index)) or alone)
-    elif len(index) == 1:
-        yield Calendar("even", pd.Timedelta(days=1))
-    elif isinstance(index, pd.TimedeltaIndex):
-        yield Calendar("even", pd.Timedelta(_common_step(index.asi8), index.unit))
-    else:
-        yield from _date_candidates(index)
+@dataclass(frozen=True)
+class Clock(Even):
+    """A Timedelta of local time, so days stay days across a clock change."""
+
+    def locate(self, index: pd.Index) -> Slots:
+        return super().locate(local(index))
+
+    def labels(self, anchor: pd.Index, steps: Integers) -> pd.Index:
+        return _in_zone(super().labels(local(anchor), steps), anchor)
+
+    @property
+    def freq(self) -> pd.offsets.BaseOffset | None:
+        whole_days = self.step % pd.Timedelta(days=1) == pd.Timedelta(0)
+        return pd.offsets.Day(self.step.days) if whole_days else super().freq
 
 
-def _date_candidates(index: pd.DatetimeIndex) -> Iterator[Calendar]:
-    local, days = _local(index), _days(index).astype(np.int64)
-    elapsed = pd.Timedelta(_common_step(index.asi8), index.unit)
-    on_clock = pd.Timedelta(_common_step(local.asi8), index.unit)
-    shortest = np.diff(days).min()
-    if shortest == 1:
-        yield from _trading_candidates(local, days)
-    exact_weeks = on_clock % pd.Timedelta(weeks=1) == pd.Timedelta(0) and on_clock.days == shortest
-    if shortest >= 26 and not (exact_weeks and len(index) > 2):
-        months = _common_step(local.to_numpy().astype("datetime64[M]").astype(np.int64)) or 1
-        yield from (Calendar("offset", offset) for offset in _month_offsets(local[0], months))
-        if on_clock.days != shortest or local.day.nunique() == 1:
-            yield Calendar("months", months)
-    if on_clock > elapsed or on_clock == elapsed >= pd.Timedelta(days=1):
-        finest = Calendar("clock", on_clock)
-    else:
-        finest = Calendar("even", elapsed)
-    if np.ptp(np.diff(finest.positions(index))) > 0:
-        if len(index) > 2 and (inferred := pd.infer_freq(index)):
-            yield Calendar("offset", pd.tseries.frequencies.to_offset(inferred))
-        if shortest >= 13 and local.day.nunique() <= 5:
-            yield Calendar("offset", pd.offsets.SemiMonthBegin())
-            yield Calendar("offset", pd.offsets.SemiMonthEnd())
-        if shortest >= 5 and np.median(np.diff(days)) == 7 and not exact_weeks:
-            yield Calendar("weeks", 1)
-    yield finest
+@dataclass(frozen=True)
+class Offset(Calendar):
+    """A pandas offset."""
+
+    step: pd.offsets.BaseOffset
+
+    def locate(self, index: pd.Index) -> Slots:
+        first, last = index[0], index[-1]
+        check_limit("The span of the index", (last - first) / (first + self.step - first), 10**8)
+        slots = pd.date_range(first, last, freq=self.step, unit=index.unit).asi8
+        if not len(slots) or slots[0] != index.asi8[0]:
+            return Slots(np.zeros(len(index), dtype=np.int64), np.zeros(len(index), dtype=bool))
+        numbers = np.searchsorted(slots, index.asi8, side="right") - 1
+        return Slots(numbers, slots[numbers] == index.asi8)
+
+    def labels(self, anchor: pd.Index, steps: Integers) -> pd.Index:
+        labels = pd.date_range(anchor[0], periods=steps[-1] + 1, freq=self.step, unit=anchor.unit)
+        return labels[steps[0] :] if len(steps) > steps[-1] - steps[0] else labels[steps]
+
+    @property
+    def freq(self) -> pd.offsets.BaseOffset:
+        return self.step
 
 
-def _trading_candidates(local: pd.DatetimeIndex, days: Integers) -> Iterator[Calendar]:
-    used = np.bincount(local.dayofweek, minlength=7) > 0
-    span = days[-1] - days[0]
-    if span >= 28 and 3 <= used.sum() < 7:
-        yield Calendar("trading", "".join(str(int(day)) for day in used))
-    elif not used[5:].any() and local[0].dayofweek + span > 6:
-        yield Calendar("trading", _WORKING_WEEK)
+@dataclass(frozen=True)
+class Weeks(Calendar):
+    """A whole number of weeks, each label near the weekday of the one before."""
+
+    step: int
+    length: ClassVar[float] = 7.0  # in days, as is the next
+    slack: ClassVar[float] = 2.0
+
+    def locate(self, index: pd.Index) -> Slots:
+        slots = Slots(np.zeros(len(index), dtype=np.int64), np.ones(len(index), dtype=bool))
+        days, length, last = day_numbers(index).tolist(), self.length * self.step, 0
+        for row in range(1, len(days)):
+            elapsed = days[row] - days[last]
+            count = round(elapsed / length)
+            near = count > 0 and abs(elapsed - count * length) <= self.slack
+            slots.numbers[row] = slots.numbers[last] + (count if near else elapsed // length)
+            slots.exact[row], last = near, row if near else last
+        return slots
+
+    def labels(self, anchor: pd.Index, steps: Integers) -> pd.Index:
+        return _on_days(day_numbers(anchor) + 7 * self.step * steps, anchor)
 
 
-def _month_offsets(first: pd.Timestamp, months: int) -> list[pd.offsets.BaseOffset]:
-    o, offsets = pd.offsets, []
-    if months % 12 == 0:
-        kinds = (o.YearBegin, o.YearEnd, o.BYearBegin, o.BYearEnd)
-        offsets = [kind(months // 12, month=first.month) for kind in kinds]
-    elif months % 3 == 0:
-        kinds = (o.QuarterBegin, o.QuarterEnd, o.BQuarterBegin, o.BQuarterEnd)
-        offsets = [kind(months // 3, startingMonth=first.month) for kind in kinds]
-    else:
-        offsets = [kind(months) for kind in (o.MonthBegin, o.MonthEnd, o.BMonthBegin, o.BMonthEnd)]
-    return [offset for offset in offsets if offset.is_on_offset(first)]
+@dataclass(frozen=True)
+class Months(Weeks):
+    """A whole number of months, each label near the day of the one before."""
+
+    length: ClassVar[float] = DAYS_IN_YEAR / 12
+    slack: ClassVar[float] = 5.0
+
+    def labels(self, anchor: pd.Index, steps: Integers) -> pd.Index:
+        days = days_in(month_numbers(anchor) + self.step * steps, local(anchor).day[0])
+        return _on_days(days, anchor)
 
 
-def _common_step(ticks: Integers) -> int:
-    return int(np.gcd.reduce(np.diff(ticks)))
+@dataclass(frozen=True)
+class MonthDays(Calendar):
+    """Fixed days of each month. In a month too short for one, its last day stands in."""
+
+    days: tuple[int, ...]
+    has_off_times = True
+
+    def _absolute(self, index: pd.Index) -> Slots:
+        months, days = month_numbers(index), day_numbers(index)[:, None]
+        slots = days_in(months[:, None], np.array(self.days))
+        numbers = months * len(self.days) + np.sum(slots <= days, axis=1) - 1
+        return Slots(numbers, np.any(slots == days, axis=1))
+
+    def locate(self, index: pd.Index) -> Slots:
+        numbers, exact = self._absolute(index)
+        return Slots(numbers - numbers[0], exact)
+
+    def labels(self, anchor: pd.Index, steps: Integers) -> pd.Index:
+        months, which = np.divmod(self._absolute(anchor).numbers + steps, len(self.days))
+        return _on_days(days_in(months, np.array(self.days)[which]), anchor)
 
 
-def _ticks(index: pd.Index) -> Integers:
+@dataclass(frozen=True)
+class TradingDays(Calendar):
+    """The days of a numpy weekmask. Holidays are not steps."""
+
+    weekmask: str
+    has_holidays = has_off_times = True
+
+    def locate(self, index: pd.Index) -> Slots:
+        days = day_numbers(index).astype("datetime64[D]")
+        numbers = np.busday_count(days[0] + 1, days + 1, weekmask=self.weekmask)
+        new_day = np.append(True, days[1:] > days[:-1])
+        return Slots(numbers, np.is_busday(days, weekmask=self.weekmask) & new_day)
+
+    def strides(self, index: pd.Index, slots: Slots) -> Integers:
+        strides = np.diff(slots.numbers)
+        return np.where(strides > LONGEST_CLOSURE + 1, strides, 1)
+
+    def labels(self, anchor: pd.Index, steps: Integers) -> pd.Index:
+        start = day_numbers(anchor).astype("datetime64[D]")
+        days = np.busday_offset(start, steps, roll="backward", weekmask=self.weekmask)
+        return _on_days(days.astype(np.int64), anchor)
+
+    @property
+    def freq(self) -> pd.offsets.BaseOffset:
+        usual = self.weekmask == WORKING_WEEK
+        return pd.offsets.BDay() if usual else pd.offsets.CDay(weekmask=self.weekmask)
+
+
+@dataclass(frozen=True, eq=False)
+class Sessions(Calendar):
+    """Bars at the same local times each week. A day's first label follows the day before's last."""
+
+    bars: Integers  # sorted nanoseconds since the start of Monday
+    has_holidays = has_off_times = True
+
+    @property
+    def open_days(self) -> Integers:
+        return np.unique(self.bars // DAY)
+
+    def _absolute(self, index: pd.Index) -> Slots:
+        weeks, weekdays = weeks_and_weekdays(day_numbers(index))
+        times = weekdays * DAY + times_of_day(index)
+        bar = np.searchsorted(self.bars, times, side="right") - 1
+        return Slots(weeks * len(self.bars) + bar, self.bars[bar] == times)
+
+    def locate(self, index: pd.Index) -> Slots:
+        numbers, exact = self._absolute(index)
+        return Slots(numbers - numbers[0], exact)
+
+    def strides(self, index: pd.Index, slots: Slots) -> Integers:
+        days, strides = day_numbers(index).astype("datetime64[D]"), super().strides(index, slots)
+        open_days = np.diff(np.busday_count(days[0], days, np.isin(range(7), self.open_days)))
+        return np.where((days[1:] == days[:-1]) | (open_days > LONGEST_CLOSURE + 1), strides, 1)
+
+    def labels(self, anchor: pd.Index, steps: Integers) -> pd.Index:
+        weeks, bar = np.divmod(self._absolute(anchor).numbers + steps, len(self.bars))
+        weekdays, times = np.divmod(self.bars[bar], DAY)
+        return _on_days(7 * weeks + weekdays - 3, anchor, times)
+
+    def lately(self, index: pd.Index) -> Self:
+        """Follow hours that have moved, as daylight does, once a few days in a row show it."""
+        index = index[-2 * len(self.bars) :]
+        days, times = day_numbers(index), times_of_day(index)
+        whole_days = np.unique(days)[1:-1][-_SESSIONS_TO_CHANGE:]
+        for day in whole_days:
+            usual = self.bars[self.bars // DAY == weeks_and_weekdays(day)[1]] % DAY
+            if len(usual) and np.array_equal(times[days == day][[0, -1]], usual[[0, -1]]):
+                return self
+        if len(whole_days) < _SESSIONS_TO_CHANGE:
+            return self
+        recent = np.unique(times[np.isin(days, whole_days[1:])])
+        return type(self)(np.ravel(self.open_days[:, None] * DAY + recent))
+
+
+# Saved forecasters hold these names.
+KINDS: dict[str, type[Calendar]] = {
+    "even": Even,
+    "clock": Clock,
+    "offset": Offset,
+    "weeks": Weeks,
+    "months": Months,
+    "month days": MonthDays,
+    "trading": TradingDays,
+    "sessions": Sessions,
+}
+
+
+def ticks(index: pd.Index) -> Integers:
+    """Return labels as integers, in the index's own unit."""
     timed = isinstance(index, pd.DatetimeIndex | pd.TimedeltaIndex | pd.PeriodIndex)
     return index.asi8 if timed else index.to_numpy(dtype=np.int64)
 
 
-def _local(index: pd.DatetimeIndex) -> pd.DatetimeIndex:
+def local(index: pd.DatetimeIndex) -> pd.DatetimeIndex:
+    """Return what the local clock shows."""
     return index if index.tz is None else index.tz_localize(None)
 
 
-def _days(index: pd.DatetimeIndex) -> Any:
-    return _local(index).to_numpy().astype("datetime64[D]")
+def day_numbers(index: pd.DatetimeIndex) -> Integers:
+    """Count local days since 1970."""
+    return local(index).to_numpy().astype("datetime64[D]").astype(np.int64)
+
+
+def month_numbers(index: pd.DatetimeIndex) -> Integers:
+    """Count local months since 1970."""
+    return local(index).to_numpy().astype("datetime64[M]").astype(np.int64)
+
+
+def weeks_and_weekdays(days: Any) -> tuple[Integers, Integers]:
+    """Split day numbers, with Monday as 0. The year 1970 began on a Thursday."""
+    return np.divmod(days + 3, 7)
+
+
+def times_of_day(index: pd.DatetimeIndex) -> Integers:
+    """Count nanoseconds since local midnight."""
+    clock = local(index).to_numpy()
+    return (clock - clock.astype("datetime64[D]")).astype("timedelta64[ns]").astype(np.int64)
+
+
+def days_in(months: Integers, day: Any) -> Integers:
+    """Return the number of a day of each month, or of its last day if it is too short."""
+    first, after = ((months + k).astype("datetime64[M]").astype("datetime64[D]") for k in (0, 1))
+    return np.minimum(first.astype(np.int64) + day, after.astype(np.int64)) - 1
+
+
+def _on_days(days: Integers, anchor: pd.DatetimeIndex, times: Integers | None = None) -> pd.Index:
+    """Label local days at these times of day, or at the anchor's, in the anchor's unit."""
+    elapsed = (times_of_day(anchor) if times is None else times).astype("timedelta64[ns]")
+    clock = days.astype("datetime64[D]") + elapsed.astype(f"timedelta64[{anchor.unit}]")
+    return _in_zone(pd.DatetimeIndex(clock), anchor)
+
+
+def _in_zone(clock: pd.DatetimeIndex, anchor: pd.DatetimeIndex) -> pd.Index:
+    summer = np.ones(len(clock), dtype=bool)
+    return clock.tz_localize(anchor.tz, ambiguous=summer, nonexistent="shift_forward")

@@ -1,48 +1,65 @@
-"""Checks on raw data, with errors that name the first bad label."""
+"""Checks on raw data. An error names the first bad label, and ends on the line that fixes it."""
 
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from sktime_tvfi._labels import remedies
+from sktime_tvfi._labels.containers import is_polars, unpack
 from sktime_tvfi._limits import MAX_LENGTH, check_limit
 from sktime_tvfi._types import Floats
 
 
-def checked(data: Any, name: str) -> Any:
-    """Check a series, frame, panel or array, and return it with float64 values.
-
-    Anything else is returned as it is, for sktime to take or refuse.
-    """
-    if isinstance(data, np.ndarray) and data.ndim in (1, 2):
-        check_limit(f"The length of {name}", len(data), MAX_LENGTH)
-        data = np.ma.filled(data.astype(float), np.nan) if np.ma.isMaskedArray(data) else data
-        return checked(pd.DataFrame(data), name).to_numpy().reshape(data.shape)
-    if not isinstance(data, pd.Series | pd.DataFrame):
-        return data
-    if not len(data):
-        return data
-    if data.index.nlevels == 1:
-        check_limit(f"The length of {name}", len(data), MAX_LENGTH)
-        if data.index.dtype == object and data.index.inferred_type in ("date", "datetime"):
-            data = data.set_axis(pd.DatetimeIndex(data.index))
-    _check_labels(data.index, name)
-    if isinstance(data, pd.Series):
-        return _numeric(data, name)
-    if data.dtypes.eq(object).any() and isinstance(data.iloc[0, 0], pd.Series):
-        return data  # sktime's nested panel
-    if data.dtypes.eq(np.float64).all() and not np.isinf(data.to_numpy()).any():
-        return data
-    columns = [_numeric(column, f"{name}[{label!r}]") for label, column in data.items()]
-    return pd.DataFrame(np.column_stack(columns), index=data.index, columns=data.columns)
+def checked(data: Any, name: str) -> pd.DataFrame:
+    """Check any container, and return it as a frame of float64 values."""
+    return checked_frame(unpack(data, name).frame, name, data)
 
 
-def _check_labels(index: pd.Index, name: str) -> None:
+def one_series(y: Any) -> pd.Series:
+    """Check one series, in any container or as a list."""
+    frame = checked(np.asarray(y) if isinstance(y, list | tuple) else y, "y")
+    if frame.shape[1] != 1 or frame.index.nlevels > 1 or not len(frame):
+        raise ValueError("y must be one series that is not empty. Select a series or a column.")
+    return frame.iloc[:, 0]
+
+
+def checked_frame(frame: pd.DataFrame, name: str, source: Any = None) -> pd.DataFrame:
+    """Check a frame. The remedies are written for `source`, the container that it came from."""
+    if not len(frame):
+        return frame.astype(float)
+    if frame.index.nlevels == 1:
+        check_limit(f"The length of {name}", len(frame), MAX_LENGTH)
+    one_column = isinstance(source, pd.Series) or getattr(source, "ndim", 2) == 1
+    if not one_column:
+        remedies.refuse_date_column(frame, name, is_polars(source))
+    frame = with_time_labels(frame, name)
+    _check_order(frame.index, name)
+    if all(dtype == np.float64 for dtype in frame.dtypes) and not np.isinf(frame.to_numpy()).any():
+        return frame
+    columns = [_floats(frame, i, name, one_column) for i in range(frame.shape[1])]
+    return pd.DataFrame(np.column_stack(columns), frame.index, frame.columns)
+
+
+def with_time_labels(frame: pd.DataFrame, name: str) -> pd.DataFrame:
+    """Return a frame whose last index level is of a type that counts time."""
+    index = frame.index
     times = index.get_level_values(-1)
     if times.hasnans:
         raise ValueError(f"{name} has a missing label, in row {times.isna().argmax()}.")
-    if index.nlevels == 1 and index.is_monotonic_increasing and index.is_unique:
-        return
+    if times.dtype.kind in "iuMm" or isinstance(times, pd.PeriodIndex):
+        return frame
+    # Python's own dates, and labels that pandas merely holds as objects, need no remedy.
+    inferred = pd.Index(times.tolist())
+    if inferred.inferred_type == "date":
+        inferred = pd.DatetimeIndex(inferred)
+    if inferred.dtype.kind not in "iuMm" and not isinstance(inferred, pd.PeriodIndex):
+        raise remedies.for_labels(index, name)
+    levels = [*map(index.get_level_values, range(index.nlevels - 1)), inferred.rename(times.name)]
+    return frame.set_axis(pd.MultiIndex.from_arrays(levels) if index.nlevels > 1 else levels[0])
+
+
+def _check_order(index: pd.Index, name: str) -> None:
     if index.has_duplicates:
         raise ValueError(
             f"{name} has the duplicate label {index[index.duplicated().argmax()]}. Keep one row "
@@ -50,38 +67,26 @@ def _check_labels(index: pd.Index, name: str) -> None:
         )
     if index.is_monotonic_increasing:
         return
+    times = index.get_level_values(-1)
     series = index.droplevel(-1).factorize()[0] if index.nlevels > 1 else np.zeros(len(index))
     order = np.argsort(series, kind="stable")
     backwards = (times[order[1:]] < times[order[:-1]]) & (np.diff(series[order]) == 0)
     if backwards.any():
-        raise ValueError(
-            f"The labels of {name} are not sorted: {index[order[1 + backwards.argmax()]]} comes "
-            f"after a later one. Use {name}.sort_index()."
-        )
+        raise remedies.for_order(index, order[1 + backwards.argmax()], name)
 
 
-def _numeric(column: pd.Series, name: str) -> pd.Series:
-    if column.dtype != np.float64:
-        column = pd.Series(_as_floats(column, name), index=column.index, name=column.name)
-    infinite = np.isinf(column.to_numpy())
-    if infinite.any():
-        raise ValueError(
-            f"{name} is infinite at {column.index[infinite.argmax()]}. Values must be finite; "
-            "use NaN for a missing one."
-        )
-    return column
-
-
-def _as_floats(column: pd.Series, name: str) -> Floats:
+def _floats(frame: pd.DataFrame, position: int, name: str, one_column: bool) -> Floats:
+    column = frame.iloc[:, position]
+    subject = name if one_column else f"{name}[{column.name!r}]"
     if column.dtype.kind not in "biuf":
-        missing = column.isna().to_numpy()
         real = [isinstance(value, int | float | np.integer | np.floating) for value in column]
-        bad = ~missing & (isinstance(column.dtype, pd.CategoricalDtype) | ~np.array(real))
-        if bad.any():
-            text = bad & pd.to_numeric(column.astype(str), errors="coerce").isna().to_numpy()
-            row = (text if text.any() else bad).argmax()
-            raise TypeError(
-                f"{name} must be numeric, not text, categorical or of another type: it holds "
-                f"{column.iloc[row]!r} at {column.index[row]}. Convert it with pd.to_numeric."
-            )
-    return column.to_numpy(dtype=np.float64, na_value=np.nan)
+        bad = isinstance(column.dtype, pd.CategoricalDtype) | ~np.array(real)
+        if (bad & column.notna().to_numpy()).any():
+            raise remedies.for_values(frame, column, name, subject)
+    values = column.to_numpy(dtype=np.float64, na_value=np.nan)
+    if np.isinf(values).any():
+        raise ValueError(
+            f"{subject} is infinite at {column.index[np.isinf(values).argmax()]}. Values must be "
+            "finite; use NaN for a missing one."
+        )
+    return values

@@ -1,11 +1,13 @@
 """Distributions given by their quantiles."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 from scipy import special
 
+from sktime_tvfi._marginals import Energies, Marginals
+from sktime_tvfi._marginals.tails import Tails
 from sktime_tvfi._types import Floats, Integers
 
 # Knots that carry each tail on past the extreme draws, halving its probability at each.
@@ -13,11 +15,16 @@ _TAIL_KNOTS = 24
 
 
 @dataclass(frozen=True, eq=False)
-class QuantileCurves:
+class QuantileCurves(Marginals):
     """Distributions whose quantile functions are straight between knots."""
 
     levels: Floats  # rising from 0 to 1, shared by the batch
     values: Floats  # a row of quantiles for each distribution
+    has_tails: bool = False
+
+    @property
+    def _tails(self) -> Tails | None:
+        return Tails.of(self.levels, self.values) if self.has_tails else None
 
     @classmethod
     def point_masses(cls, values: Floats) -> Self:
@@ -46,13 +53,14 @@ class QuantileCurves:
         return cls(
             np.concatenate([tail[::-1], levels, 1 - tail]),
             np.maximum.accumulate(np.hstack([below[:, ::-1], values, above]), axis=1),
+            has_tails=True,
         )
 
     def __len__(self) -> int:
         return len(self.values)
 
     def take(self, rows: Integers) -> Self:
-        return type(self)(self.levels, self.values[rows])
+        return replace(self, values=self.values[rows])
 
     def _average(self, by_segment: Floats) -> Floats:
         return np.einsum("nk,k->n", by_segment, np.diff(self.levels))
@@ -72,7 +80,11 @@ class QuantileCurves:
         return np.divide(reach, widths, out=1.0 * (reach >= 0), where=widths > 0).clip(0, 1)
 
     def cdf(self, x: Floats) -> Floats:
-        return np.where(np.isnan(x), np.nan, self._average(self._shares_below(x)).clip(0, 1))
+        return self._cdf(x, self._shares_below(x))
+
+    def _cdf(self, x: Floats, shares_below: Floats) -> Floats:
+        cdf = np.where(np.isnan(x), np.nan, self._average(shares_below).clip(0, 1))
+        return self._tails.cdf(x, cdf) if self._tails else cdf
 
     def log_pdf(self, x: Floats) -> Floats:
         segment = np.sum(self.values[:, 1:-1] <= x[:, None], axis=1)
@@ -80,7 +92,8 @@ class QuantileCurves:
         outside = (x < self.values[:, 0]) | (x > self.values[:, -1])
         with np.errstate(divide="ignore"):
             log_density = np.log(np.diff(self.levels)[segment]) - np.log(width)
-        return np.where(np.isnan(x), np.nan, np.where(outside, -np.inf, log_density))
+        log_density = np.where(np.isnan(x), np.nan, np.where(outside, -np.inf, log_density))
+        return self._tails.log_pdf(x, log_density) if self._tails else log_density
 
     def _locate(self, p: Floats) -> tuple[Integers, Floats]:
         segment = np.searchsorted(self.levels, p, side="right").clip(1, len(self.levels) - 1) - 1
@@ -88,13 +101,15 @@ class QuantileCurves:
 
     def ppf(self, p: Floats) -> Floats:
         (segment, share), rows = self._locate(p), np.arange(len(p))
-        return self.values[rows, segment] + share * np.diff(self.values)[rows, segment]
+        left, right = self.values[rows, segment], self.values[rows, segment + 1]
+        quantiles = left + share * (right - left)
+        return self._tails.ppf(p, quantiles) if self._tails else quantiles
 
     def quantile_table(self, levels: Floats) -> Floats:
         segment, share = self._locate(levels)
         return self.values[:, segment] + share * np.diff(self.values)[:, segment]
 
-    def energies(self, x: Floats) -> tuple[Floats, Floats, Floats]:
+    def energies(self, x: Floats) -> Energies:
         below, widths = self._shares_below(x), np.diff(self.values)
         left, right = self.values[:, :-1] - x[:, None], self.values[:, 1:] - x[:, None]
         distances = (1 - below) * (right - (1 - below) * widths / 2)
@@ -102,4 +117,4 @@ class QuantileCurves:
         # E|X - X'| is twice the integral of F (1 - F), and F is straight on each segment.
         p, q = self.levels[:-1], self.levels[1:]
         between = np.einsum("nk,k->n", widths, p + q - 2 * (p * p + p * q + q * q) / 3)
-        return self._average(distances), between, self.cdf(x)
+        return Energies(self._average(distances), between, self._cdf(x, below))

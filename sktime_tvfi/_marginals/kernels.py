@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from sktime_tvfi._jit import kernel, stage, summing_stage
+from sktime_tvfi._marginals import Energies
 from sktime_tvfi._types import Floats
 
 # Shock tables are even in v = z / (1 + |z|), which reaches far into the tails with few knots.
@@ -33,8 +34,8 @@ def _lagged_product(mass: Floats, later: Floats) -> float:
 
 
 @kernel
-def normal_mixture_energies(means: Floats, sds: Floats, x: Floats, out: Floats) -> None:
-    """Write E|X - x|, E|X - X'| and the cdf at x, for Normal mixtures with one sd each.
+def normal_mixture_energies(means: Floats, sds: Floats, x: Floats, out: Energies) -> None:
+    """Write the energies at x of Normal mixtures with one sd each.
 
     Each mean is shared between two points of a grid much finer than the sd. That adds a known
     variance, which is taken off the sd, so the error is of third order in the grid's step.
@@ -67,9 +68,9 @@ def normal_mixture_energies(means: Floats, sds: Floats, x: Floats, out: Floats) 
             below += mass[b] * math.erfc(-gap / (sd * math.sqrt(2))) / 2
             pairs = _lagged_product(mass, mass[b : bins + 1]) * (2 if b else 1)
             between += pairs * _normal_distance(b * step, sd * math.sqrt(2))
-        out[0, row] = distance / n_components
-        out[1, row] = between / n_components**2
-        out[2, row] = below / n_components
+        out.to_value[row] = distance / n_components
+        out.between[row] = between / n_components**2
+        out.cdf[row] = below / n_components
 
 
 @kernel

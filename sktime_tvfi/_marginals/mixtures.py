@@ -6,6 +6,7 @@ from typing import Self
 import numpy as np
 from scipy import special
 
+from sktime_tvfi._marginals import Energies, Marginals
 from sktime_tvfi._marginals.kernels import normal_mixture_energies, table_means
 from sktime_tvfi._marginals.shocks import NormalShock, Shock
 from sktime_tvfi._types import Floats, Integers
@@ -15,7 +16,7 @@ _REACH = 7.0
 
 
 @dataclass(frozen=True, eq=False)
-class Mixtures:
+class Mixtures(Marginals):
     """Distributions of mean + sd * shock, where the mean and sd are those of a random path."""
 
     means: Floats  # a row for each distribution, a column for each component
@@ -78,7 +79,7 @@ class Mixtures:
         unit = np.mean(self.sds + np.abs(self.means - centre), axis=1)[:, None] / 2
         v = np.linspace(-_REACH, _REACH, count)
         x = centre + unit * np.sinh(v)
-        return x, unit * np.cosh(v) * (v[1] - v[0]), self._average_table(self.shock.tables[0], x)
+        return x, unit * np.cosh(v) * (v[1] - v[0]), self._average_table(self.shock.tables.cdf, x)
 
     def quantile_table(self, levels: Floats) -> Floats:
         if self.means.shape[1] == 1:
@@ -88,18 +89,18 @@ class Mixtures:
         scores, wanted = special.ndtri(cdf.clip(1e-15, 1 - 1e-15)), special.ndtri(levels)
         return np.array([np.interp(wanted, *row) for row in zip(scores, x, strict=True)])
 
-    def energies(self, x: Floats) -> tuple[Floats, Floats, Floats]:
+    def energies(self, x: Floats) -> Energies:
         if isinstance(self.shock, NormalShock) and self.sds.shape[1] == 1:
-            out = np.empty((3, len(x)))
+            out = Energies(*np.empty((len(Energies._fields), len(x))))
             means = np.ascontiguousarray(self.means)
             normal_mixture_energies(means, self.sds[:, 0].copy(), np.array(x, dtype=float), out)
-            return out[0], out[1], out[2]
-        cdf_table, excess_table, shock_between = self.shock.tables
+            return out
+        tables = self.shock.tables
         column = np.array(x, dtype=float)[:, None]
         distance = np.abs(column - self.means).mean(axis=1)
-        distance += self._average_table(excess_table, column, by_sd=True)[:, 0]
-        below = np.where(np.isnan(x), np.nan, self._average_table(cdf_table, column)[:, 0])
+        distance += self._average_table(tables.excess, column, by_sd=True)[:, 0]
+        below = np.where(np.isnan(x), np.nan, self._average_table(tables.cdf, column)[:, 0])
         if self.means.shape[1] == 1:
-            return distance, shock_between * self.sds[:, 0], below
+            return Energies(distance, tables.between * self.sds[:, 0], below)
         _, weights, cdf = self._cdf_on_grid(177)
-        return distance, 2 * np.sum(weights * cdf * (1 - cdf), axis=1), below
+        return Energies(distance, 2 * np.sum(weights * cdf * (1 - cdf), axis=1), below)

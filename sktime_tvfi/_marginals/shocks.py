@@ -2,17 +2,37 @@
 
 from abc import ABC, abstractmethod
 from functools import cached_property
+from typing import NamedTuple, cast
 
 import numpy as np
 from scipy import special
 
 from sktime_tvfi._marginals.curves import QuantileCurves
 from sktime_tvfi._marginals.kernels import TABLE_KNOTS
+from sktime_tvfi._marginals.tails import Tails
 from sktime_tvfi._types import Floats
+
+
+class Tables(NamedTuple):
+    """What the kernels need of a shock Z, at their knots z."""
+
+    cdf: Floats
+    excess: Floats  # E|Z - z| - |z|
+    between: float  # E|Z - Z'|
 
 
 class Shock(ABC):
     """A distribution with mean 0 and variance 1. Its methods work elementwise."""
+
+    @property
+    def _identity(self) -> object:
+        return None
+
+    def __eq__(self, other: object) -> bool:
+        return type(other) is type(self) and self._identity == cast(Shock, other)._identity
+
+    def __hash__(self) -> int:
+        return hash(self._identity)
 
     @abstractmethod
     def cdf(self, z: Floats) -> Floats: ...
@@ -24,14 +44,13 @@ class Shock(ABC):
     def ppf(self, p: Floats) -> Floats: ...
 
     @cached_property
-    def tables(self) -> tuple[Floats, Floats, float]:
-        """Return the cdf and E|Z - z| - |z| at the kernels' knots, and E|Z - Z'|."""
+    def tables(self) -> Tables:
         cdf, widths = self.cdf(TABLE_KNOTS), np.diff(TABLE_KNOTS)
         middle = (cdf[:-1] + cdf[1:]) / 2
         below = np.append(0.0, np.cumsum(middle * widths))
         above = np.append(np.cumsum(((1 - middle) * widths)[::-1])[::-1], 0.0)
         between = float(2 * np.sum(middle * (1 - middle) * widths))
-        return cdf, 2 * np.where(TABLE_KNOTS < 0, below, above), between
+        return Tables(cdf, 2 * np.where(TABLE_KNOTS < 0, below, above), between)
 
 
 class NormalShock(Shock):
@@ -57,6 +76,10 @@ class StudentShock(Shock):
         self.df = df
         self.scale = np.sqrt(1 - 2 / df)
 
+    @property
+    def _identity(self) -> object:
+        return self.df
+
     def cdf(self, z: Floats) -> Floats:
         return special.stdtr(self.df, z / self.scale)
 
@@ -78,6 +101,11 @@ class EmpiricalShock(Shock):
 
     def __init__(self, levels: Floats, values: Floats) -> None:
         self.levels, self.values = levels, values
+        self._tails = Tails.of(levels, values)
+
+    @property
+    def _identity(self) -> object:
+        return self.levels.tobytes(), self.values.tobytes()
 
     @classmethod
     def from_residuals(cls, residuals: Floats) -> "EmpiricalShock":
@@ -88,12 +116,12 @@ class EmpiricalShock(Shock):
         return cls(curve.levels, values + np.linspace(-1e-9, 1e-9, len(values)))
 
     def cdf(self, z: Floats) -> Floats:
-        return np.interp(z, self.values, self.levels)
+        return self._tails.cdf(z, np.interp(z, self.values, self.levels))
 
     def log_pdf(self, z: Floats) -> Floats:
         inside = np.log(np.diff(self.levels) / np.diff(self.values))
-        log_density = np.concatenate([[-np.inf], inside, [-np.inf]])
-        return np.where(np.isnan(z), np.nan, log_density[np.searchsorted(self.values, z)])
+        log_density = inside[np.searchsorted(self.values[1:-1], z)]
+        return np.where(np.isnan(z), np.nan, self._tails.log_pdf(z, log_density))
 
     def ppf(self, p: Floats) -> Floats:
-        return np.interp(p, self.levels, self.values)
+        return self._tails.ppf(p, np.interp(p, self.levels, self.values))

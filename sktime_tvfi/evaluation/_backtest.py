@@ -9,16 +9,18 @@ import pandas as pd
 from sktime.forecasting.base import BaseForecaster
 from sktime.split import ExpandingWindowSplitter
 from sktime.utils.validation.forecasting import check_fh, check_scoring
+from tqdm.auto import tqdm
 
 from sktime_tvfi import _arguments
 from sktime_tvfi._labels.checks import checked
+from sktime_tvfi._labels.containers import stacked
 from sktime_tvfi._labels.history import History
-from sktime_tvfi._labels.stacking import stacked
 from sktime_tvfi._limits import MAX_HORIZON, check_limit
+from sktime_tvfi._parallel import BACKENDS, run_all
 from sktime_tvfi._types import Floats, Integers
 from sktime_tvfi.evaluation._blocks import Block, is_crps, is_ours, refit_blocks
 from sktime_tvfi.evaluation._result import BacktestResult
-from sktime_tvfi.evaluation._running import BACKENDS, Run, Task, run_all
+from sktime_tvfi.evaluation._running import Run, Task
 from sktime_tvfi.evaluation._series import split_series
 from sktime_tvfi.exceptions import TVFIWarning, _warn
 from sktime_tvfi.metrics import CRPS
@@ -104,7 +106,7 @@ def backtest(
             message = Run(None, key).failure(error, skip)
             failures |= {Run(name, key): message for name in named}
             continue
-        origins[key] = history.labels_at(sizes - 1)
+        origins[key] = history.timeline.labels_at(sizes - 1)
         tasks += [
             Task(Run(name, key), Block(forecaster, history, frame, block, horizons, scoring), skip)
             for name, forecaster in named.items()
@@ -112,7 +114,8 @@ def backtest(
         ]
 
     done: dict[Run, list[Floats]] = defaultdict(list)
-    outcomes = run_all(tasks, backend or "None", backend_params or {}, progress)
+    outcomes = run_all([task.outcome for task in tasks], backend, backend_params)
+    outcomes = tqdm(outcomes, "backtest", len(tasks), unit="block", disable=not progress)
     for task, outcome in zip(tasks, outcomes, strict=True):
         if isinstance(outcome, str):
             failures.setdefault(task.run, outcome)
@@ -170,12 +173,13 @@ def _prepare(
     y: pd.Series, X: pd.DataFrame | None, cv: Any, horizons: Integers, named: dict[str, Any]
 ) -> tuple[History, pd.DataFrame | None, Integers]:
     """Check a series, and return it on its steps with its regressors and its training sizes."""
-    y = checked(y, "y")
+    y = checked(y, "y").iloc[:, 0]
     if not len(y):
         raise ValueError("y is empty.")
     # Other forecasters may take regressors that ours refuse, such as categories.
     ours = any(map(is_ours, named.values()))
-    history = History.of(y, checked(X, "X") if ours else None)
+    history = History.of(y, checked(X, "X") if ours and X is not None else None)
+    history.timeline.warn_if_sparse()
     sizes = np.arange(cv.initial_window, len(history) - horizons[-1] + 1, cv.step_length)
     if not len(sizes):
         raise ValueError(
@@ -184,7 +188,7 @@ def _prepare(
         )
     return (
         history,
-        None if X is None else X.reindex(history.labels_at(np.arange(len(history)))),
+        None if X is None else X.reindex(history.timeline.labels_at(np.arange(len(history)))),
         sizes,
     )
 
@@ -193,5 +197,4 @@ def _rows(levels: list[Any], origins: dict[tuple[Any, ...], pd.Index]) -> pd.Ind
     """Label the scores by series and origin."""
     if not origins or not levels:
         return origins.get((), pd.Index([])).rename("origin")
-    series = pd.MultiIndex.from_tuples(list(origins))
-    return stacked(series, list(origins.values()), [*levels, "origin"])
+    return stacked(list(origins), list(origins.values()), [*levels, "origin"])

@@ -1,14 +1,18 @@
 """One unit of a backtest's work: a forecaster, estimated once and scored at a run of origins."""
 
+import warnings
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from sktime.forecasting.base import ForecastingHorizon
 
 from sktime_tvfi import _arguments
+from sktime_tvfi._labels.calendars import Even
 from sktime_tvfi._labels.history import History
+from sktime_tvfi._labels.timeline import Timeline
 from sktime_tvfi._marginals import Marginals
-from sktime_tvfi._types import Floats, Integers
+from sktime_tvfi._types import Booleans, Floats, Integers
 from sktime_tvfi.forecasting import AutoTVFIForecaster, FIForecaster, TVFIForecaster
 from sktime_tvfi.forecasting._base import LongMemoryForecaster
 from sktime_tvfi.metrics import CRPS
@@ -36,24 +40,32 @@ class Block(NamedTuple):
     horizons: Integers
     scoring: Any
 
+    @property
+    def scored(self) -> Booleans:
+        """Whether each origin has a true value at any horizon."""
+        truth = self.history.values[self.sizes[:, None] + self.horizons - 1]
+        return np.sum(~np.isnan(truth), axis=1) > 0
+
     def run(self) -> Floats:
         """Return the scores, then the cdf at the true values, each by origin and horizon."""
+        if not self.scored.any() and len(self.history.observed):  # with no value at all, fail
+            return np.full((2, len(self.sizes), len(self.horizons)), np.nan)
         batched = is_ours(self.forecaster) and is_crps(self.scoring)
         return self._batched(self.forecaster) if batched else self._stepwise()
 
     def _batched(self, forecaster: LongMemoryForecaster) -> Floats:
         """Filter once, and forecast from many origins in each call, without sktime in the loop."""
         history, horizons = self.history, self.horizons
-        model = forecaster._estimate(history, int(self.sizes[0]))
+        model = forecaster._method().estimate(history, int(self.sizes[0]))
         seed = _arguments.seed_from(forecaster.random_state)
         ends = history.observed[np.searchsorted(history.observed, self.sizes) - 1] + 1
         states = model.states(*history.arrays(int(self.sizes[-1])), ends - history.start, None)
-        results = np.empty((2, len(self.sizes), len(horizons)))
+        results = np.full((2, len(self.sizes), len(horizons)), np.nan)
         per_origin = len(horizons) * (1 if model.is_gaussian else forecaster.n_paths)
         batch = max(1, _BATCH_VALUES // per_origin)
         # Missing values just before an origin lengthen its horizons.
-        gaps = self.sizes - ends
-        for gap in np.unique(gaps):
+        gaps = np.where(self.scored, self.sizes - ends, -1)
+        for gap in np.unique(gaps[gaps >= 0]):
             origins = np.flatnonzero(gaps == gap)
             for rows in np.split(origins, range(batch, len(origins), batch)):
                 targets = self.sizes[rows] + horizons[:, None] - 1
@@ -70,19 +82,23 @@ class Block(NamedTuple):
 
     def _stepwise(self) -> Floats:
         """Go through sktime's interface, as evaluate() does."""
-        index = self.history.regular_index()
+        index = _regular_index(self.history.timeline)
         y = pd.Series(self.history.values, index)
         X = None if self.X is None else self.X.set_axis(index)
         forecaster, results = (
             self.forecaster.clone(),
-            np.empty((2, len(self.sizes), len(self.horizons))),
+            np.full((2, len(self.sizes), len(self.horizons)), np.nan),
         )
-        for row, size in enumerate(self.sizes):
+        scored = self.scored
+        for row in np.union1d(0, np.flatnonzero(scored)):
+            size = self.sizes[row]
             y_train, X_train = y.iloc[:size], None if X is None else X.iloc[:size]
             if row:
                 forecaster.update(y_train, X_train, update_params=False)
             else:
                 forecaster.fit(y_train, X_train, fh=self.horizons)
+            if not scored[row]:
+                continue
             X_test = None if X is None else X.iloc[size : size + self.horizons[-1]]
             results[:, row] = self._score(
                 forecaster, y_train, y.iloc[size + self.horizons - 1], X_test
@@ -116,8 +132,31 @@ class Block(NamedTuple):
 def _crps_and_cdf(forecasts: list[Marginals], values: Floats) -> Floats:
     """Score each horizon's forecasts, and lay the results out as `Block.run` does."""
     energies = [forecast.energies(x) for forecast, x in zip(forecasts, values, strict=True)]
-    distance, between, below = np.stack(energies, axis=-1)
-    return np.array([distance - between / 2, below])
+    return np.stack([(each.crps, each.cdf) for each in energies], axis=-1)
+
+
+def _regular_index(timeline: Timeline) -> pd.Index:
+    """Return an index of all steps that any sktime forecaster can extend."""
+    labels, calendar = timeline.labels_at(np.arange(len(timeline))), timeline.calendar
+    if isinstance(labels, pd.PeriodIndex) and calendar == Even(labels.freq.n):
+        return labels
+    if isinstance(labels, pd.DatetimeIndex) and (freq := calendar.freq) is not None:
+        regular = pd.date_range(labels[0], periods=len(labels), freq=freq, unit=labels.unit)
+        if regular.equals(labels) and _sktime_can_count(regular):
+            return regular
+    return pd.RangeIndex(len(timeline))
+
+
+def _sktime_can_count(dates: pd.DatetimeIndex) -> bool:
+    """Say whether sktime can count these dates as steps. It goes through periods."""
+    steps, cutoff = np.arange(1, len(dates)), dates[:1]
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            ahead = ForecastingHorizon(steps, freq=dates.freq).to_absolute_index(cutoff)
+            counted = ForecastingHorizon(dates[1:], is_relative=False).to_relative(cutoff)
+    except (ValueError, TypeError, AttributeError):
+        return False
+    return ahead.equals(dates[1:]) and np.array_equal(counted.to_numpy(), steps)
 
 
 def is_ours(forecaster: Any) -> bool:

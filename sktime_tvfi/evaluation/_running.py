@@ -1,27 +1,23 @@
-"""Running a backtest's blocks on one of sktime's back ends."""
+"""A backtest's units of work, and their failures."""
 
 import traceback
 from typing import Any, NamedTuple
 
-from sktime.utils.parallel import parallelize
-from tqdm.auto import tqdm
-
+from sktime_tvfi._labels.containers import Key, shown
 from sktime_tvfi._types import Floats
 from sktime_tvfi.evaluation._blocks import Block
-
-BACKENDS = ("None", "loky", "multiprocessing", "threading", "joblib", "dask", "ray")
 
 
 class Run(NamedTuple):
     """A forecaster on a series."""
 
     name: str | None  # None for them all
-    key: tuple[Any, ...]
+    key: Key
 
     @property
     def series(self) -> Any:
         """The series as a user would index it; None if there is only one."""
-        return self.key if len(self.key) > 1 else next(iter(self.key), None)
+        return shown(self.key)
 
     def __str__(self) -> str:
         series = f"the series {self.series!r}" if self.key else "y"
@@ -34,30 +30,19 @@ class Run(NamedTuple):
             return message
         kind = next((k for k in (ValueError, TypeError) if isinstance(error, k)), RuntimeError)
         advice = 'With on_error="skip", the other runs are kept.'
-        raise kind(f"The backtest of {self} failed. {message} {advice}") from error
+        raise kind(f"The backtest of {self} failed. {advice} {message}") from error
 
 
-class Task:
-    """A block of a run. It is a plain class, as dask would walk through a tuple or dataclass."""
+class Task(NamedTuple):
+    """A block of a run."""
 
-    def __init__(self, run: Run, block: Block, skip: bool) -> None:
-        self.run, self.block, self.skip = run, block, skip
+    run: Run
+    block: Block
+    skip: bool
 
-
-def _outcome(task: Task, meta: dict[str, Any]) -> Floats | str:
-    try:
-        return task.block.run()
-    except Exception as error:
-        return task.run.failure(error, task.skip)
-
-
-def run_all(
-    tasks: list[Task], backend: str, params: dict[str, Any], progress: bool
-) -> list[Floats | str]:
-    """Return each task's scores or error, in order, counting them off where the back end tells."""
-    if backend == "None":
-        outcomes = (_outcome(task, {}) for task in tasks)
-    else:
-        streaming = {"return_as": "generator"} if backend in ("loky", "threading") else {}
-        outcomes = parallelize(_outcome, tasks, {}, backend, params | streaming)
-    return list(tqdm(outcomes, "backtest", len(tasks), unit="block", disable=not progress))
+    def outcome(self) -> Floats | str:
+        """Return the block's scores, or its error."""
+        try:
+            return self.block.run()
+        except Exception as error:
+            return self.run.failure(error, self.skip)

@@ -2,53 +2,40 @@
 
 from typing import Any, NamedTuple
 
-import numpy as np
 import pandas as pd
-from sktime.datatypes import convert_to
+
+from sktime_tvfi._labels.checks import with_time_labels
+from sktime_tvfi._labels.containers import Key, by_series, is_polars, unpack
+from sktime_tvfi._labels.remedies import refuse_date_column
 
 
 class Series(NamedTuple):
     """One series, unchecked, so that a bad one can fail alone."""
 
-    key: tuple[Any, ...]  # its index levels, then its column if there are several
+    key: Key  # its index levels, then its column if there are several
     y: pd.Series
     X: pd.DataFrame | None
 
 
 def split_series(y: Any, X: Any) -> tuple[list[Any], list[Series]]:
     """Return the names of the keys' levels, and the series."""
-    frame = _as_frame(y)
-    exog = None if X is None else _as_frame(X)
-    if exog is not None and isinstance(X, np.ndarray) and len(exog) == len(frame):
-        exog.index = frame.index
-    if exog is not None and exog.index.nlevels != frame.index.nlevels:
-        raise ValueError("X must have the index levels of y.")
+    frame, exog = unpack(y, "y").frame, None
+    refuse_date_column(frame, "y", is_polars(y))
+    frame = with_time_labels(frame, "y")
+    if X is not None:
+        given = unpack(X, "X")
+        by_position = not given.labelled and len(given.frame) == len(frame)
+        exog = (
+            given.frame.set_axis(frame.index) if by_position else with_time_labels(given.frame, "X")
+        )
+        if exog.index.nlevels != frame.index.nlevels:
+            raise ValueError("X must have the index levels of y.")
     several = frame.shape[1] > 1
-    regressors = {} if exog is None else _groups(exog)
-    absent = None if exog is None else exog.iloc[:0].droplevel(_series_levels(exog))
+    regressors = {} if exog is None else by_series(exog)
+    absent = None if exog is None else exog.iloc[:0].set_axis(exog.index.get_level_values(-1)[:0])
     series = [
         Series((*key, column) if several else key, values, regressors.get(key, absent))
-        for key, group in _groups(frame).items()
+        for key, group in by_series(frame).items()
         for column, values in group.items()
     ]
     return [*frame.index.names[:-1], *["variable"] * several], series
-
-
-def _as_frame(data: Any) -> pd.DataFrame:
-    if isinstance(data, pd.Series | pd.DataFrame) or (
-        isinstance(data, np.ndarray) and data.ndim < 3
-    ):
-        return pd.DataFrame(data)
-    return convert_to(data, ["pd-multiindex", "pd_multiindex_hier"])
-
-
-def _series_levels(frame: pd.DataFrame) -> list[int]:
-    return list(range(frame.index.nlevels - 1))
-
-
-def _groups(frame: pd.DataFrame) -> dict[tuple[Any, ...], pd.DataFrame]:
-    levels = _series_levels(frame)
-    if not levels:
-        return {(): frame}
-    keys = [frame.index.get_level_values(level) for level in levels]
-    return {key: group.droplevel(levels) for key, group in frame.groupby(keys, sort=False)}

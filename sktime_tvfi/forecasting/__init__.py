@@ -6,6 +6,7 @@ from sktime_tvfi.forecasting._tvfi import TVFIForecaster
 
 __all__ = ["AutoTVFIForecaster", "FIForecaster", "TVFIForecaster"]
 
-# A saved forecaster names its class. This name stays valid when the private modules move.
-for _name in __all__:
-    globals()[_name].__module__ = __name__
+
+def _blank(name: str) -> object:
+    """Start a saved forecaster. Pickles name this function, so it never moves."""
+    return object.__new__(globals()[name])

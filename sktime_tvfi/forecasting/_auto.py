@@ -8,6 +8,8 @@ from sktime_tvfi._auto.ensemble import Ensemble
 from sktime_tvfi._auto.selection import select
 from sktime_tvfi._types import Floats, Seed
 from sktime_tvfi.forecasting._base import LongMemoryForecaster
+from sktime_tvfi.forecasting._fitted import Fitted
+from sktime_tvfi.forecasting._method import Method
 from sktime_tvfi.forecasting._summary import Summary, diagnose
 
 
@@ -57,48 +59,35 @@ class AutoTVFIForecaster(LongMemoryForecaster):
         self.random_state = random_state
         super().__init__()
 
-    def _estimate_arrays(self, y: Floats, exog: Floats) -> Ensemble:
+    def _method(self) -> Method:
+        return Automatic()
+
+    @classmethod
+    def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
+        """Return settings for sktime's checks."""
+        return [{"n_paths": 32, "refit_every": 20}, {"n_paths": 16, "random_state": 1}]
+
+
+class Automatic(Method):
+    """Many models, weighted by how well they forecast."""
+
+    def estimate_arrays(self, y: Floats, exog: Floats) -> Ensemble:
         return select(y, exog)
 
-    def _model_from_plain(self, plain: dict[str, Any]) -> Ensemble:
-        return Ensemble.from_plain(plain)
+    def review(self, model: Ensemble, y: Floats, exog: Floats) -> None:
+        """Give no warning: what one model would be warned of, another candidate covers."""
 
-    @property
-    def _ensemble(self) -> Ensemble:
-        return cast(Ensemble, self._fitted.model)
-
-    def _ranking(self) -> pd.DataFrame:
-        rows = self._ensemble.ranking
-        return pd.DataFrame(rows, index=pd.RangeIndex(1, len(rows) + 1, name="rank"))
-
-    def _get_fitted_params(self) -> dict[str, Any]:
-        best, history = self._ensemble.members[0], self._fitted.history
+    def fitted_params(self, fitted: Fitted) -> dict[str, Any]:
+        ensemble, history = cast(Ensemble, fitted.model), fitted.history
+        best = ensemble.members[0]
         y = best.transform.forward(history.values[history.start :])
-        d_path = self._fitted.on_labels(best.model.trace(y, history.exog[history.start :]).d, "d")
-        choices = {
-            k: v for k, v in self._ensemble.ranking[0].items() if k not in ("weight", "score")
-        }
-        return choices | {"d_path": d_path, "ranking": self._ranking()}
+        d_path = fitted.on_labels(best.model.trace(y, history.exog[history.start :]).d, "d")
+        choices = {k: v for k, v in ensemble.ranking[0].items() if k not in ("weight", "score")}
+        return choices | {"d_path": d_path, "ranking": _ranking(ensemble)}
 
-    def summary(self) -> Summary:
-        """Report how the candidates ranked, and tests on the residuals of the best.
-
-        Returns
-        -------
-        Summary
-            Print it, show it in a notebook, or read its ``statistics``, ``parameters`` (the
-            ranking) and ``diagnostics``.
-
-        Examples
-        --------
-        >>> from sktime_tvfi import AutoTVFIForecaster
-        >>> from sktime_tvfi.datasets import load_eurusd
-        >>> summary = AutoTVFIForecaster().fit(load_eurusd().iloc[:500]).summary()
-        >>> round(float(summary.parameters["weight"].sum()), 6)
-        1.0
-        """
-        fitted = self._single_fit("summary")
-        best, (y, exog) = self._ensemble.members[0], fitted.history.arrays(fitted.estimated_at)
+    def summary(self, fitted: Fitted, title: str) -> Summary:
+        ensemble = cast(Ensemble, fitted.model)
+        best, (y, exog) = ensemble.members[0], fitted.history.arrays(fitted.estimated_at)
         residuals, spec = best.model.residuals(best.transform.forward(y), exog), best.model.spec
         statistics: dict[str, float | str] = {
             "observations": len(residuals),
@@ -106,9 +95,9 @@ class AutoTVFIForecaster(LongMemoryForecaster):
         }
         absorbing = sum(spec.order) + 2 * bool(spec.period) + (spec.d0 is None)
         diagnostics = diagnose(residuals, absorbing, spec.garch)
-        return Summary(" ".join(str(self).split()), statistics, self._ranking(), diagnostics)
+        return Summary(title, statistics, _ranking(ensemble), diagnostics)
 
-    @classmethod
-    def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
-        """Return settings for sktime's checks."""
-        return [{"n_paths": 32, "refit_every": 20}, {"n_paths": 16, "random_state": 1}]
+
+def _ranking(ensemble: Ensemble) -> pd.DataFrame:
+    rows = ensemble.ranking
+    return pd.DataFrame(rows, index=pd.RangeIndex(1, len(rows) + 1, name="rank"))

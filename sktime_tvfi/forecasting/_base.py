@@ -1,99 +1,135 @@
-"""How the forecasters predict."""
+"""What the forecasters share: fitting, updating and every kind of prediction, series by series."""
 
-from copy import deepcopy
-from numbers import Integral
-from typing import Any
+from collections.abc import Callable, Iterable
+from functools import partial
+from typing import Any, Self, TypeVar
 
 import numpy as np
 import pandas as pd
 from sktime.forecasting.base import ForecastingHorizon
-from sktime.forecasting.base._base import _format_moving_cutoff_predictions
-from sktime.utils.validation.forecasting import check_fh
 
 from sktime_tvfi import _arguments
-from sktime_tvfi._labels.checks import checked
-from sktime_tvfi._limits import MAX_HORIZON, MAX_LENGTH, MAX_PATHS, check_limit
-from sktime_tvfi._types import Seed
-from sktime_tvfi.forecasting import _panel
-from sktime_tvfi.forecasting._fitted import Forecast
-from sktime_tvfi.forecasting._fitting import FittingForecaster
+from sktime_tvfi._labels.containers import Layout, is_polars, repack, stacked, unpack
+from sktime_tvfi._limits import MAX_PATHS
+from sktime_tvfi._parallel import run_all
+from sktime_tvfi._types import Floats, Seed
+from sktime_tvfi.forecasting._adapter import SktimeAdapter
+from sktime_tvfi.forecasting._fitted import Fitted, Forecast
+from sktime_tvfi.forecasting._method import Method
+from sktime_tvfi.forecasting._summary import Summary
+
+Result = TypeVar("Result")
+Place = tuple[int, int]  # the row of a series, and a column of y
 
 
-class LongMemoryForecaster(FittingForecaster):
-    """The base of the forecasters: every kind of prediction, from one distribution."""
+class LongMemoryForecaster(SktimeAdapter):
+    """The base of the forecasters. A subclass turns its arguments into a `Method`."""
 
-    def _check_fh(self, fh: Any, pred_int: bool = False) -> ForecastingHorizon:
-        if fh is None:
-            return super()._check_fh(fh, pred_int)
-        if isinstance(fh, Integral):
-            check_limit("The horizon fh", int(fh), MAX_HORIZON)
-        elif isinstance(fh, range):
-            check_limit("The length of fh", len(fh), MAX_LENGTH + MAX_HORIZON)
-        # sktime would tie the horizon to one frequency; here the history's calendar reads it.
-        self._fh = check_fh(fh)
-        return self._fh
+    _tags = {
+        "authors": "sktime-tvfi developers",
+        "maintainers": "sktime-tvfi developers",
+        "requires-fh-in-fit": False,
+        "capability:pred_int": True,
+        "capability:missing_values": True,
+        "capability:update": True,
+        "capability:categorical_in_X": False,
+        "capability:random_state": True,
+        "property:randomness": "derandomized",
+    }
 
-    def _check_X(self, X: Any = None) -> Any:
-        if isinstance(X, np.ndarray) and X.ndim < 3:
-            # An array's rows are the steps of fh, or else all steps from the cutoff on.
-            fitted = self._members()[0]._fitted
-            steps = np.arange(1, len(X) + 1)
-            fh = self._fh if self._fh is not None and len(self._fh) == len(X) else check_fh(steps)
-            X = self._labelled_regressors(X, fitted.locate(fh)[1])
-        return super()._check_X(X)
+    refit_every: int | None
+    n_paths: int
+    random_state: Seed
 
-    def _forecast(self, fh: ForecastingHorizon, X: pd.DataFrame | None) -> Forecast:
-        return self._fitted.forecast(fh, X, self.n_paths)
+    def __post_init__(self) -> None:
+        if self.refit_every is not None:
+            _arguments.count("refit_every", self.refit_every)
+        _arguments.count("n_paths", self.n_paths, least=2, limit=MAX_PATHS)
+        _arguments.check_random_state(self.random_state)
+        self._method()
 
-    def predict(self, fh: Any = None, X: Any = None) -> Any:
-        self.check_is_fitted("predict")
-        return super().predict(self._check_fh(fh), X)  # an array X is labelled from the horizon
+    def _method(self) -> Method:
+        """Check the arguments, and say how to estimate."""
+        raise NotImplementedError
 
-    def _predict(self, fh: ForecastingHorizon, X: pd.DataFrame | None) -> pd.Series:
-        forecast = self._forecast(fh, X)
-        return pd.Series(forecast.each("mean"), index=forecast.labels, name=self._name)
+    def _each(self, layout: Layout, calls: dict[Place, Callable[[], Result]]) -> Iterable[Result]:
+        """Make a call for each series, on the configured back end. An error names its series."""
+        if layout.is_single:
+            return [call() for call in calls.values()]
+        named = [partial(_naming, layout.name_of(*place), call) for place, call in calls.items()]
+        config = self.get_config()
+        return run_all(named, config["backend:parallel"], config["backend:parallel:params"])
 
-    def _predict_var(
-        self, fh: ForecastingHorizon, X: Any = None, cov: bool = False
+    def _fit(self, y: pd.DataFrame, X: pd.DataFrame | None, fh: Any) -> Self:
+        layout, method = Layout.of(y), self._method()
+        regressors, seed = _regressors(layout, X), _arguments.seed_from(self.random_state)
+        calls = {
+            (row, column): partial(method.fit, series, regressors[row], seed)
+            for row, column, series in layout.pieces(y)
+        }
+        self._adopt(layout, list(self._each(layout, calls)))  # type: ignore[arg-type]
+        return self
+
+    def _update(self, y: pd.DataFrame, X: Any = None, update_params: bool = True) -> Self:
+        layout, members = self._layout, self._members
+        regressors = layout.regressors(X)
+        refit_every = (self.refit_every or 0) if update_params else None
+        update = partial(self._method().update, refit_every=refit_every)
+        calls: dict[Place, Callable[[], Fitted]] = {
+            (row, column): partial(update, members[row, column]._fitted, series, regressors[row])
+            for row, column, series in layout.pieces(y)
+        }
+        self._take(dict(zip(calls, self._each(layout, calls), strict=True)))
+        return self
+
+    def _forecasts(self, fh: ForecastingHorizon, X: Any) -> tuple[list[Forecast], pd.Index]:
+        """Return the forecast of each series and column, row by row, and all their labels."""
+        layout, regressors = self._layout, self._layout.regressors(X)
+        calls: dict[Place, Callable[[], Forecast]] = {
+            (row, column): partial(member._fitted.forecast, fh, regressors[row], self.n_paths)
+            for (row, column), member in np.ndenumerate(self._members)
+        }
+        forecasts = list(self._each(layout, calls))
+        return forecasts, layout.index_of([f.labels for f in forecasts[:: len(layout.columns)]])
+
+    def _table(
+        self, fh: ForecastingHorizon, X: Any, read: Callable[[Forecast], Floats], *levels: list[Any]
     ) -> pd.DataFrame:
+        """Lay out what `read` takes from each forecast. `levels` name its columns."""
+        (forecasts, index), columns = self._forecasts(fh, X), self._layout.columns
+        rows = (forecasts[i : i + len(columns)] for i in range(0, len(forecasts), len(columns)))
+        values = np.vstack([np.column_stack(list(map(read, row))) for row in rows])
+        labels = pd.MultiIndex.from_product([columns.tolist(), *levels]) if levels else columns
+        return pd.DataFrame(values, index, labels)
+
+    def _predict(self, fh: ForecastingHorizon, X: Any) -> pd.DataFrame:
+        return self._table(fh, X, Forecast.mean)
+
+    def _predict_var(self, fh: ForecastingHorizon, X: Any = None, cov: bool = False) -> Any:
         if cov:
             raise NotImplementedError("For covariances across steps, use sample_paths(fh).T.cov().")
-        forecast = self._forecast(fh, X)
-        return pd.DataFrame(forecast.each("var"), forecast.labels, self._get_varnames())
+        return self._table(fh, X, Forecast.var)
 
-    def _predict_quantiles(
-        self, fh: ForecastingHorizon, X: Any, alpha: list[float]
-    ) -> pd.DataFrame:
-        forecast = self._forecast(fh, X)
-        quantiles = np.column_stack([forecast.each("ppf", level) for level in alpha])
-        columns = self._get_columns(method="predict_quantiles", alpha=alpha)
-        return pd.DataFrame(quantiles, forecast.labels, columns)
+    def _predict_quantiles(self, fh: ForecastingHorizon, X: Any, alpha: list[float]) -> Any:
+        return self._table(fh, X, partial(Forecast.quantiles, levels=alpha), alpha)
 
-    def predict_proba(self, fh: Any = None, X: Any = None, marginal: bool = True) -> Any:
-        # The base class cannot do this for several series.
-        self.check_is_fitted("predict_proba")
-        return self._predict_proba(self._check_fh(fh), self._check_X(X), marginal)
+    def _predict_interval(self, fh: ForecastingHorizon, X: Any, coverage: list[float]) -> Any:
+        levels = [0.5 + side * share for share in coverage for side in (-0.5, 0.5)]
+        read = partial(Forecast.quantiles, levels=levels)
+        return self._table(fh, X, read, coverage, ["lower", "upper"])
 
-    def _predict_proba(
-        self, fh: ForecastingHorizon, X: _panel.Vectorised, marginal: bool = True
-    ) -> Any:
+    def _predict_proba(self, fh: ForecastingHorizon, X: Any, marginal: bool = True) -> Any:
         # Imported here, as skpro is slow to load and point forecasts do without it.
         from sktime_tvfi.distributions import _labelled
 
         if not marginal:
             raise NotImplementedError("For the joint distribution across steps, use sample_paths.")
-        if self._vectorised:
-            rows = zip(self.forecasters_.to_numpy(), _panel.by_row(X, self._y_schema), strict=True)
-            table = [[member._forecast(fh, exog) for member in row] for row, exog in rows]
-            index = _panel.stacked_labels(self._y_schema, [row[0].labels for row in table])
-        else:
-            table = [[self._forecast(fh, X[0])]]
-            index = table[0][0].labels
-        batches = [batch for row in table for forecast in row for batch in forecast.batches]
-        columns = pd.Index(self._get_varnames())
-        cells = np.arange(len(index) * len(columns)).reshape(len(table), len(columns), -1)
-        normal = all(member._fitted.model.is_gaussian for member in self._members())
-        steps = np.concatenate([row[0].steps for row in table])
+        (forecasts, index), columns = self._forecasts(fh, X), self._layout.columns
+        batches = [batch for forecast in forecasts for batch in forecast.batches]
+        cells = np.arange(len(index) * len(columns)).reshape(-1, len(columns), len(fh))
+        steps = np.concatenate([forecast.steps for forecast in forecasts[:: len(columns)]])
+        normal = all(member._fitted.model.is_gaussian for member in self._members.flat)
+        columns = pd.RangeIndex(len(columns)) if self._layout.mtype == "numpy3D" else columns
         return _labelled(batches, np.hstack(list(cells)).T, index, columns, steps, normal)
 
     def predict_residuals(self, y: Any = None, X: Any = None) -> Any:
@@ -102,7 +138,8 @@ class LongMemoryForecaster(FittingForecaster):
         Parameters
         ----------
         y : time series, optional
-            The true values. By default, all that the forecaster has seen.
+            The true values. By default, all that the forecaster has seen. Unlabelled rows count
+            from the first that it has seen.
         X : time series, optional
             Regressors, for labels past the cutoff.
 
@@ -112,20 +149,43 @@ class LongMemoryForecaster(FittingForecaster):
             The residuals on y's labels, NaN where y is missing.
         """
         self.check_is_fitted("predict_residuals")
-        if self._vectorised:
-            return _panel.residuals(self, y, X)
-        history = self._fitted.history
+        layout, members = self._layout, self._members
         if y is None:
-            y = pd.Series(history.values[history.positions], history.index, name=self._name)
-        y = checked(y, "y")
-        labels = history.labels_at(np.arange(len(y))) if isinstance(y, np.ndarray) else y.index
-        seen = ~np.isnan(np.ravel(y))
-        means = np.full(len(y), np.nan)
-        if seen.any():
-            fh = ForecastingHorizon(labels[seen], is_relative=False)
-            X = self._labelled_regressors(X, labels) if isinstance(X, np.ndarray) else X
-            means[seen] = self._forecast(fh, self._check_X(X)[0]).each("mean")
-        return y - means.reshape(y.shape)
+            pieces = [(*place, m._fitted.seen()) for place, m in np.ndenumerate(members)]
+            X, columns = None, layout.columns
+        else:
+            frame, X = self._labelled(y, X, again=True)
+            pieces, columns = list(layout.pieces(frame)), frame.columns
+        regressors, by_row = layout.regressors(X), {}  # type: ignore[var-annotated]
+        for row, column, series in pieces:
+            residuals = members[row, column]._fitted.residuals(
+                series, regressors[row], self.n_paths
+            )
+            by_row.setdefault(layout.keys[row], []).append(residuals)
+        frames = [pd.concat(row, axis=1) for row in by_row.values()]
+        index = stacked(list(by_row), [frame.index for frame in frames], layout.level_names)
+        residuals = pd.DataFrame(np.vstack(frames), index, columns)
+        if y is None:
+            as_series = residuals.iloc[:, 0].rename(layout.store.get("name"))
+            return as_series if layout.is_single else residuals
+        if isinstance(y, np.ndarray) and layout.is_single:
+            return residuals.to_numpy().reshape(y.shape)
+        given = unpack(y, "y")
+        return (
+            repack(residuals, given.mtype, given.store)
+            if isinstance(y, pd.Series) or is_polars(y)
+            else residuals
+        )
+
+    def _single_fit(self, method: str) -> Fitted:
+        """Return the fit, for a method that works on one series."""
+        self.check_is_fitted(method)
+        if not self._layout.is_single:
+            raise ValueError(
+                f"{method} works on one series, and this forecaster was fitted on several. Call it "
+                "on one of the forecasters in the table `forecasters_`."
+            )
+        return self._fitted
 
     def sample_paths(
         self, fh: Any, X: Any = None, n_paths: int = 1000, random_state: Seed = None
@@ -159,41 +219,56 @@ class LongMemoryForecaster(FittingForecaster):
         fitted = self._single_fit("sample_paths")
         n_paths = _arguments.count("n_paths", n_paths, limit=MAX_PATHS)
         seed = fitted.seed if random_state is None else _arguments.seed_from(random_state)
-        return fitted.sample(self._check_fh(fh), self._check_X(X)[0], n_paths, seed)
+        return self._predicting(fitted.sample, fh, X, n_paths, seed)
 
-    def fit_predict(self, y: Any, X: Any = None, fh: Any = None, X_pred: Any = None) -> Any:
-        return self.fit(y, X, fh).predict(fh, X if X_pred is None else X_pred)
+    def summary(self) -> Summary:
+        """Report on the fit, with tests on the residuals, for the data of the last estimation.
 
-    def update_predict_single(
-        self, y: Any = None, fh: Any = None, X: Any = None, update_params: bool = True
-    ) -> Any:
-        with self._all_or_nothing():
-            return self.update(y, X, update_params).predict(fh, X)
+        For one model, it gives the estimates with 95% intervals. For ``AutoTVFIForecaster``, it
+        gives the candidates with their weights.
 
-    def _predict_moving_cutoff(
-        self,
-        y: Any,
-        cv: Any,
-        X: Any = None,
-        update_params: bool = True,
-        reset_forecaster: bool = True,
-    ) -> Any:
-        # sktime rewinds by shifting the cutoff, which needs a frequency and forgets no data.
-        forecaster = deepcopy(self) if reset_forecaster else self
-        for member in forecaster._members():
-            history = member._fitted.history
-            first = history.comparable(y.index.get_level_values(-1), "y").min()
-            rows = max(
-                history.index.searchsorted(first), history.positions.searchsorted(history.start) + 1
+        Returns
+        -------
+        Summary
+            Print it, show it in a notebook, or read its ``statistics``, ``parameters`` and
+            ``diagnostics``.
+
+        Examples
+        --------
+        >>> from sktime_tvfi import FIForecaster
+        >>> from sktime_tvfi.datasets import load_eurusd
+        >>> summary = FIForecaster().fit(load_eurusd()).summary()
+        >>> d = summary.parameters.loc["d"]
+        >>> print(f"{d['estimate']:.2f} +- {d['std_error']:.2f}")
+        0.12 +- 0.02
+        """
+        return self._method().summary(self._single_fit("summary"), " ".join(str(self).split()))
+
+    def _get_fitted_params(self) -> dict[str, Any]:
+        if self._layout.is_single:
+            return self._method().fitted_params(self._fitted)
+        # As sktime names them when it loops over series itself.
+        table = self.forecasters_
+        params: dict[str, Any] = {"forecasters": table}
+        for (row, column), member in np.ndenumerate(table.to_numpy()):
+            labels = (table.index[row], table.columns[column])
+            key = "forecasters.loc[{},{}]".format(
+                *(f"'{v}'" if isinstance(v, str) else v for v in labels)
             )
-            member._take(member._fitted.advanced(history.head(rows)))
-        forecaster._cutoff = max(
-            (member.cutoff for member in forecaster._members()), key=lambda c: c[0]
-        )
-        predictions, cutoffs = [], []
-        for window, _ in cv.split(y):
-            predictions.append(
-                forecaster.update_predict_single(y.iloc[window], cv.get_fh(), X, update_params)
-            )
-            cutoffs.append(forecaster.cutoff)
-        return _format_moving_cutoff_predictions(predictions, cutoffs)
+            params[key] = member
+            params |= {f"{key}__{name}": v for name, v in member.get_fitted_params().items()}
+        return params
+
+
+def _regressors(layout: Layout, X: pd.DataFrame | None) -> list[pd.DataFrame | None]:
+    """Split the X given to `fit`. A series that it leaves out gets its columns and no rows."""
+    none = None if X is None else X.iloc[:0].set_axis(X.index.get_level_values(-1)[:0])
+    return [none if frame is None else frame for frame in layout.regressors(X)]
+
+
+def _naming(series: Any, call: Callable[[], Result]) -> Result:
+    try:
+        return call()
+    except (ValueError, TypeError) as error:
+        kind = ValueError if isinstance(error, ValueError) else TypeError
+        raise kind(f"In the series {series!r}: {error}") from error

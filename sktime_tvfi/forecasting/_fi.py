@@ -8,10 +8,11 @@ from sktime_tvfi._estimation.maximum import LARGEST_STATIONARY_D
 from sktime_tvfi._filter.spec import Spec
 from sktime_tvfi._limits import D_RANGE
 from sktime_tvfi._types import Seed
-from sktime_tvfi.forecasting._single_model import SingleModelForecaster
+from sktime_tvfi.forecasting._base import LongMemoryForecaster
+from sktime_tvfi.forecasting._single_model import SingleModel, shared_spec
 
 
-class FIForecaster(SingleModelForecaster):
+class FIForecaster(LongMemoryForecaster):
     r"""Fractionally integrated noise, and ARFIMA, with a constant memory parameter d.
 
     The default model is :math:`(1 - B)^d (y_t - \mu) = \varepsilon_t` with Normal shocks. Its
@@ -91,8 +92,11 @@ class FIForecaster(SingleModelForecaster):
         self.random_state = random_state
         super().__init__()
 
+    def _method(self) -> SingleModel:
+        return SingleModel(self._spec())
+
     def _spec(self) -> Spec:
-        spec = replace(super()._spec(), d0=_arguments.optional_number("d", self.d, *D_RANGE))
+        spec = replace(shared_spec(self), d0=_arguments.optional_number("d", self.d, *D_RANGE))
         if _arguments.choice("method", self.method, ("conditional", "exact")) == "conditional":
             return spec
         if any(spec.order) or spec.garch or spec.student or spec.empirical:

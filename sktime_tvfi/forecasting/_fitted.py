@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -22,14 +22,23 @@ class Forecast(NamedTuple):
     labels: pd.Index
     steps: Integers  # from the cutoff
 
-    def each(self, method: str, *arguments: float) -> Floats:
-        """Return what a method of the batches gives for each label."""
-        return np.concatenate(
-            [
-                getattr(batch, method)(*(np.full(len(batch), value) for value in arguments))
-                for batch in self.batches
-            ]
-        )
+    def mean(self) -> Floats:
+        return np.concatenate([batch.mean() for batch in self.batches])
+
+    def var(self) -> Floats:
+        return np.concatenate([batch.var() for batch in self.batches])
+
+    def quantiles(self, levels: list[float]) -> Floats:
+        """Return a row for each label and a column for each level."""
+        by_level = ([batch.ppf(np.full(len(batch), p)) for batch in self.batches] for p in levels)
+        return np.column_stack(list(map(np.concatenate, by_level)))
+
+
+class Targets(NamedTuple):
+    """What a horizon asks for. Labels at off times, such as nights, can share a step."""
+
+    places: Integers  # sorted steps of the history
+    labels: pd.Index
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,26 +73,28 @@ class Fitted:
         """The step after the last observed value."""
         return self.history.start + int(self.origin.times[0])
 
-    def locate(self, fh: ForecastingHorizon) -> tuple[Integers, pd.Index]:
+    def locate(self, fh: ForecastingHorizon, X: pd.DataFrame | None) -> Targets:
         """Return the steps and the labels of a horizon."""
-        history, values = self.history, fh.to_pandas()
-        if not fh.is_relative:
-            places, labels = history.places_of(values), values.rename(history.index.name)
-        elif values.dtype.kind in "iu":
-            places, labels = len(history) - 1 + values.to_numpy(dtype=np.int64), None
+        timeline, values = self.history.timeline, fh.to_pandas()
+        counted = fh.is_relative and values.dtype.kind in "iu"
+        if counted:
+            places = len(timeline) - 1 + values.to_numpy(dtype=np.int64)
         else:
-            labels = pd.Index(
-                [history.index[-1] + span for span in values], name=history.index.name
-            )
-            places = history.places_of(labels)
+            last = timeline.index[-1]
+            labels = pd.Index([last + span for span in values]) if fh.is_relative else values
+            places = timeline.places_of(labels)
         check_limit("The horizon fh", places[-1] + 1 - self._end, MAX_HORIZON)
         if places[0] < 0:
-            raise ValueError(f"fh reaches back before the first label, {history.index[0]}.")
-        return places, history.labels_at(places) if labels is None else labels
+            raise ValueError(f"fh reaches back before the first label, {timeline.index[0]}.")
+        if not counted:
+            return Targets(places, labels.rename(timeline.index.name))
+        if X is not None and self.history.columns:
+            return Targets(places, timeline.labels_from(X.index, places))
+        return Targets(places, timeline.labels_at(places))
 
     def forecast(self, fh: ForecastingHorizon, X: pd.DataFrame | None, n_paths: int) -> Forecast:
         """Forecast ahead of the origin, and one step at a time before it."""
-        places, labels = self.locate(fh)
+        places, labels = self.locate(fh, X)
         history, model, batches = self.history, self.model, []
         given = history.exog_at(X, places, labels)
         lead, ahead = np.searchsorted(places, [history.start, self._end])
@@ -94,7 +105,7 @@ class Fitted:
             batches += model.forecast(blank, np.array([1]), given[None, :lead], n_paths, self.seed)
         if ahead > lead:
             rows, exog = places[lead:ahead] - history.start, exog.copy()
-            exog[rows] = given[lead:ahead]
+            exog[rows] = np.where(np.isnan(exog[rows]), given[lead:ahead], exog[rows])
             batches.append(model.in_sample(y, exog, rows))
         if ahead < len(places):
             steps = places[ahead:] + 1 - self._end
@@ -105,7 +116,7 @@ class Fitted:
         self, fh: ForecastingHorizon, X: pd.DataFrame | None, n_paths: int, seed: int
     ) -> pd.DataFrame:
         """Draw joint paths."""
-        places, labels = self.locate(fh)
+        places, labels = self.locate(fh, X)
         steps = places + 1 - self._end
         if steps[0] < 1:
             raise ValueError(f"fh must lie after the last observation, but it holds {labels[0]}.")
@@ -114,18 +125,30 @@ class Fitted:
         draws = self.model.sample(self.origin, steps, exog, n_paths, seed)
         return pd.DataFrame(draws, index=labels, columns=pd.RangeIndex(n_paths, name="path"))
 
+    def seen(self) -> pd.Series:
+        """Return y on the labels that were given."""
+        timeline = self.history.timeline
+        return pd.Series(self.history.values[timeline.positions], timeline.index)
+
+    def knows(self, y: pd.Series) -> bool:
+        """Say whether y has values, and all of them have been seen."""
+        y = y.dropna()
+        labels = self.history.timeline.comparable(y.index, "y")
+        return bool(len(y)) and np.array_equal(self.seen().reindex(labels), y)
+
+    def residuals(self, y: pd.Series, X: pd.DataFrame | None, n_paths: int) -> pd.Series:
+        """Return y less its forecast; NaN where y is missing or its regressors had not begun."""
+        history, means = self.history, np.full(len(y), np.nan)
+        wanted = y.notna().to_numpy(copy=True)
+        if history.columns:
+            wanted &= y.index >= history.timeline.labels_at(history.observed[:1])[0]
+        if wanted.any():
+            fh = ForecastingHorizon(y.index[wanted], is_relative=False)
+            means[wanted] = self.forecast(fh, X, n_paths).mean()
+        return y - means
+
     def on_labels(self, path: Floats, name: str) -> pd.Series:
         """Label a path from the first observed value, whose entry also stands for any before it."""
-        history = self.history
-        return pd.Series(
-            path[(history.positions - history.start).clip(0)], history.index, name=name
-        )
-
-    def to_plain(self) -> dict[str, Any]:
-        """Describe the fit without any class of this package. The origin can be recomputed."""
-        return {
-            "history": self.history.to_plain(),
-            "model": self.model.to_plain(),
-            "estimated_at": self.estimated_at,
-            "seed": self.seed,
-        }
+        timeline = self.history.timeline
+        steps = (timeline.positions - self.history.start).clip(0)
+        return pd.Series(path[steps], timeline.index, name=name)

@@ -1,5 +1,6 @@
 """What FIForecaster and TVFIForecaster share: one model, set out by the user."""
 
+from dataclasses import dataclass
 from typing import Any, cast
 
 import numpy as np
@@ -13,64 +14,50 @@ from sktime_tvfi._filter.spec import Spec
 from sktime_tvfi._limits import D_RANGE, MAX_ORDER
 from sktime_tvfi._types import Floats
 from sktime_tvfi.exceptions import BoundsWarning, _warn
-from sktime_tvfi.forecasting._base import LongMemoryForecaster
+from sktime_tvfi.forecasting._fitted import Fitted
+from sktime_tvfi.forecasting._method import Method
 from sktime_tvfi.forecasting._summary import Summary, diagnose
 
 
-class SingleModelForecaster(LongMemoryForecaster):
-    """A forecaster whose arguments describe one model."""
+def shared_spec(forecaster: Any) -> Spec:
+    """Check the arguments that both forecasters have, and describe the model but for its d."""
+    bounds = _arguments.pair("d_bounds", forecaster.d_bounds)
+    low, high = (_arguments.number("d_bounds", end, *D_RANGE) for end in bounds)
+    if low >= high:
+        raise ValueError(f"d_bounds must be (lower, upper) with lower < upper, not {bounds}.")
+    orders = _arguments.pair("order", forecaster.order)
+    p, q = (_arguments.count("order", order, least=0, limit=MAX_ORDER) for order in orders)
+    if isinstance(forecaster.mean, str):
+        mean = _arguments.choice("mean", forecaster.mean, ("sample", "gls"))
+    else:
+        mean = _arguments.number("mean", forecaster.mean)
+    shocks = _arguments.choice("innovations", forecaster.innovations, ("normal", "t", "empirical"))
+    return Spec(
+        (low, high),
+        sigma=None if forecaster.sigma is None else _arguments.positive("sigma", forecaster.sigma),
+        mean=mean,
+        order=(p, q),
+        garch=_arguments.choice("variance", forecaster.variance, ("constant", "garch")) == "garch",
+        student=shocks == "t",
+        empirical=shocks == "empirical",
+    )
 
-    d_bounds: tuple[float, float]
-    sigma: float | None
-    mean: str | float
-    order: tuple[int, int]
-    variance: str
-    innovations: str
 
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        self._spec()
+@dataclass(frozen=True)
+class SingleModel(Method):
+    """One model, estimated by maximum likelihood."""
 
-    def _spec(self) -> Spec:
-        """Check the arguments, and describe the model. Subclasses add how d behaves."""
-        bounds = _arguments.pair("d_bounds", self.d_bounds)
-        low, high = (_arguments.number("d_bounds", end, *D_RANGE) for end in bounds)
-        if low >= high:
-            raise ValueError(f"d_bounds must be (lower, upper) with lower < upper, not {bounds}.")
-        orders = _arguments.pair("order", self.order)
-        p, q = (_arguments.count("order", order, least=0, limit=MAX_ORDER) for order in orders)
-        if isinstance(self.mean, str):
-            mean = _arguments.choice("mean", self.mean, ("sample", "gls"))
-        else:
-            mean = _arguments.number("mean", self.mean)
-        shocks = _arguments.choice("innovations", self.innovations, ("normal", "t", "empirical"))
-        return Spec(
-            (low, high),
-            sigma=None if self.sigma is None else _arguments.positive("sigma", self.sigma),
-            mean=mean,
-            order=(p, q),
-            garch=_arguments.choice("variance", self.variance, ("constant", "garch")) == "garch",
-            student=shocks == "t",
-            empirical=shocks == "empirical",
-        )
+    spec: Spec
 
     @property
-    def _model(self) -> Model:
-        return cast(Model, self._fitted.model)
+    def estimates_d(self) -> bool:
+        return self.spec.d0 is None or (self.spec.moving and self.spec.alpha is None)
 
-    @property
-    def _estimates_d(self) -> bool:
-        spec = self._spec()
-        return spec.d0 is None or (spec.moving and spec.alpha is None)
+    def estimate_arrays(self, y: Floats, exog: Floats) -> Model:
+        return estimate(self.spec, y, exog)
 
-    def _estimate_arrays(self, y: Floats, exog: Floats) -> Model:
-        return estimate(self._spec(), y, exog)
-
-    def _model_from_plain(self, plain: dict[str, Any]) -> Model:
-        return Model.from_plain(plain)
-
-    def _review(self, model: Model, y: Floats, exog: Floats) -> None:
-        if not self._estimates_d:
+    def review(self, model: Model, y: Floats, exog: Floats) -> None:
+        if not self.estimates_d:
             return
         d = model.trace(y, exog).d if model.spec.moving else np.array([model.parameters.d0])
         if not inference.presses_on_bound(model, d):
@@ -97,56 +84,28 @@ class SingleModelForecaster(LongMemoryForecaster):
         )
         _warn(message, BoundsWarning)
 
-    def _label(self, name: inference.Name) -> str:
-        field, i = name
-        if i is None:
-            return "d" if field == "d0" and not self._model.spec.moving else field
-        return (
-            f"coef[{self._fitted.history.columns[i]}]"
-            if field == "coefficients"
-            else f"{field}{i + 1}"
-        )
-
-    def _get_fitted_params(self) -> dict[str, Any]:
-        model, history = self._model, self._fitted.history
+    def fitted_params(self, fitted: Fitted) -> dict[str, Any]:
+        model, history = cast(Model, fitted.model), fitted.history
         names = [name for name, _ in inference.parameter_names(model) if name[1] is None]
-        fitted: dict[str, Any] = {
-            self._label(name): inference.value_of(model, name) for name in names
+        params: dict[str, Any] = {
+            _label(fitted, name): inference.value_of(model, name) for name in names
         }
-        fitted["loglik"] = float(model.loglik_terms(*history.arrays()).sum())
+        params["loglik"] = float(model.loglik_terms(*history.arrays()).sum())
         if any(model.spec.order):
-            fitted |= {"ar": np.array(model.parameters.ar), "ma": np.array(model.parameters.ma)}
+            params |= {"ar": np.array(model.parameters.ar), "ma": np.array(model.parameters.ma)}
         if history.columns:
-            fitted["coef"] = pd.Series(model.coefficients, list(history.columns), copy=True)
+            params["coef"] = pd.Series(model.coefficients, list(history.columns), copy=True)
         if model.spec.moving:
             trace = model.trace(history.values[history.start :], history.exog[history.start :])
-            fitted["d_path"] = self._fitted.on_labels(trace.d, "d")
-        return fitted
+            params["d_path"] = fitted.on_labels(trace.d, "d")
+        return params
 
-    def summary(self) -> Summary:
-        """Report the estimates, their uncertainty, and tests on the residuals.
-
-        The report covers the data of the last estimation. Intervals are at 95%.
-
-        Returns
-        -------
-        Summary
-            Print it, show it in a notebook, or read its ``statistics``, ``parameters`` and
-            ``diagnostics``.
-
-        Examples
-        --------
-        >>> from sktime_tvfi import FIForecaster
-        >>> from sktime_tvfi.datasets import load_eurusd
-        >>> summary = FIForecaster().fit(load_eurusd()).summary()
-        >>> d = summary.parameters.loc["d"]
-        >>> print(f"{d['estimate']:.2f} +- {d['std_error']:.2f}")
-        0.12 +- 0.02
-        """
-        fitted = self._single_fit("summary")
-        model, (y, exog) = self._model, fitted.history.arrays(fitted.estimated_at)
+    def summary(self, fitted: Fitted, title: str) -> Summary:
+        model, (y, exog) = cast(Model, fitted.model), fitted.history.arrays(fitted.estimated_at)
         estimates = inference.estimates(model, y, exog)
-        parameters = pd.DataFrame(list(estimates.values()), index=list(map(self._label, estimates)))
+        parameters = pd.DataFrame(
+            list(estimates.values()), index=[_label(fitted, name) for name in estimates]
+        )
 
         terms = model.loglik_terms(y, exog)
         statistics: dict[str, float | str] = {"observations": len(terms)}
@@ -156,9 +115,15 @@ class SingleModelForecaster(LongMemoryForecaster):
             statistics |= {"AIC": 2 * k - 2 * loglik, "BIC": k * np.log(len(terms)) - 2 * loglik}
         else:
             statistics["log-likelihood"] = "unbounded, as the series does not vary"
-        absorbing = sum(model.spec.order) + self._estimates_d
+        absorbing = sum(model.spec.order) + self.estimates_d
         diagnostics = diagnose(model.residuals(y, exog), absorbing, model.spec.garch)
-        title = " ".join(str(self).split())
         return Summary(
             title, statistics, parameters.rename(columns={"value": "estimate"}), diagnostics
         )
+
+
+def _label(fitted: Fitted, name: inference.Name) -> str:
+    field, i = name
+    if i is None:
+        return "d" if field == "d0" and not cast(Model, fitted.model).spec.moving else field
+    return f"coef[{fitted.history.columns[i]}]" if field == "coefficients" else f"{field}{i + 1}"

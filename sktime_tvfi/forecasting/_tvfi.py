@@ -1,16 +1,18 @@
 """The forecaster with a d that moves."""
 
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
 from sktime_tvfi import _arguments
 from sktime_tvfi._estimation.inference import constant_d_statistics
+from sktime_tvfi._filter.model import Model
 from sktime_tvfi._filter.spec import Spec
 from sktime_tvfi._limits import MAX_PATHS
 from sktime_tvfi._types import Seed
-from sktime_tvfi.forecasting._single_model import SingleModelForecaster
+from sktime_tvfi.forecasting._base import LongMemoryForecaster
+from sktime_tvfi.forecasting._single_model import SingleModel, shared_spec
 
 
 class ConstantDTest(NamedTuple):
@@ -20,7 +22,7 @@ class ConstantDTest(NamedTuple):
     pvalue: float
 
 
-class TVFIForecaster(SingleModelForecaster):
+class TVFIForecaster(LongMemoryForecaster):
     r"""Fractionally integrated noise whose memory parameter moves with the score.
 
     The default is Bisaglia and Grigoletto's TV-FI model,
@@ -129,8 +131,11 @@ class TVFIForecaster(SingleModelForecaster):
         self.information_decay = information_decay
         super().__init__()
 
+    def _method(self) -> SingleModel:
+        return SingleModel(self._spec())
+
     def _spec(self) -> Spec:
-        spec = super()._spec()
+        spec = shared_spec(self)
         decay = _arguments.number("information_decay", self.information_decay, 0, 1)
         if decay == 1:
             raise ValueError("information_decay must be below 1.")
@@ -175,11 +180,11 @@ class TVFIForecaster(SingleModelForecaster):
         """
         fitted = self._single_fit("constant_d_test")
         draws = _arguments.count("n_bootstrap", n_bootstrap, limit=MAX_PATHS)
-        if self._model.is_flat:
+        if fitted.model.is_flat:
             raise ValueError("y does not vary, so there is no d to test.")
         seed = fitted.seed if random_state is None else _arguments.seed_from(random_state)
         y, exog = fitted.history.arrays(fitted.estimated_at)
-        ratios = constant_d_statistics(self._model, y, exog, draws, seed)
+        ratios = constant_d_statistics(cast(Model, fitted.model), y, exog, draws, seed)
         # Under the null the ratio is often zero but for rounding; those are ties.
         return ConstantDTest(float(ratios[0]), float(np.mean(ratios >= ratios[0] - 1e-5)))
 

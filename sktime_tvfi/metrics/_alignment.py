@@ -5,22 +5,28 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from sktime.datatypes import convert_to
 
-from sktime_tvfi._labels.calendar import LONGEST_CLOSURE, infer_calendar
-from sktime_tvfi._labels.checks import checked
+from sktime_tvfi._labels.calendars import LONGEST_CLOSURE
+from sktime_tvfi._labels.checks import checked_frame
+from sktime_tvfi._labels.containers import Unpacked, unpack
+from sktime_tvfi._labels.timeline import Timeline
 from sktime_tvfi._types import Floats, Integers
 
 
+def unpacked(data: Any, name: str) -> Unpacked:
+    """Return any of sktime's containers, or a list, as a frame of floats."""
+    data = np.asarray(data) if isinstance(data, list | tuple) else data
+    given = unpack(data, name)
+    frame, index = given.frame, given.frame.index
+    # A score needs labels neither in order nor of a type that counts time.
+    timed = index.is_monotonic_increasing and index.get_level_values(-1).dtype.kind in "iuMm"
+    frame = checked_frame(frame if timed else frame.reset_index(drop=True), name, data)
+    return given._replace(frame=frame.set_axis(index))
+
+
 def as_frame(data: Any, name: str) -> pd.DataFrame:
-    """Return any of sktime's containers as a frame of floats."""
-    if isinstance(data, pd.Series | pd.DataFrame) and not data.index.is_monotonic_increasing:
-        return pd.DataFrame(data).astype(float)  # order does not matter to a score
-    if not isinstance(data, pd.Series | pd.DataFrame) and np.ndim(data) < 3:
-        data = pd.DataFrame(np.asarray(data))
-    if not isinstance(data, pd.Series | pd.DataFrame):
-        data = convert_to(data, ["pd-multiindex", "pd_multiindex_hier"])
-    return pd.DataFrame(checked(data, name))
+    """Return the frame of `unpacked`."""
+    return unpacked(data, name).frame
 
 
 def true_values(
@@ -31,17 +37,17 @@ def true_values(
     Also returns y_true as a frame with the forecast's columns, and the forecast's row for each of
     its rows.
     """
-    truth = as_frame(y_true, "y_true")
+    given = unpacked(y_true, "y_true")
+    truth = given.frame
     if truth.shape[1] != len(y_pred.columns):
         raise ValueError(
             f"y_true has {truth.shape[1]} columns, but the forecast has {len(y_pred.columns)}."
         )
-    labelled = isinstance(y_true, pd.Series | pd.DataFrame)
-    if not labelled:
+    if not given.labelled:
         if len(truth) != len(y_pred):
             raise ValueError(f"y_true has {len(truth)} rows, but the forecast has {len(y_pred)}.")
         truth.index = y_pred.index
-    elif truth.shape[1] > 1:
+    if truth.shape[1] > 1 and not isinstance(y_true, np.ndarray | list | tuple):
         strangers = truth.columns.difference(y_pred.columns)
         if len(strangers):
             raise ValueError(f"y_true has the column {strangers[0]!r}, which was not forecast.")
@@ -63,7 +69,8 @@ def true_values(
 
 def _by_series(index: pd.Index, y_train: Any) -> Iterator[tuple[Integers, pd.Index | None]]:
     """Yield each series' rows in an index, and its training labels if they are known."""
-    known: Any = y_train.index if isinstance(y_train, pd.Series | pd.DataFrame) else None
+    given = None if y_train is None else unpack(y_train, "y_train")
+    known: Any = given.frame.index if given and given.labelled else None
     if index.nlevels == 1:
         yield np.arange(len(index)), known
         return
@@ -83,15 +90,18 @@ def _shifted_by_holidays(truth: pd.Index, forecast: pd.Index, y_train: Any) -> b
     for rows, known in _by_series(forecast, y_train):
         if not isinstance(known, pd.DatetimeIndex):
             return False
-        calendar, _ = infer_calendar(pd.DatetimeIndex(known, freq=None), "y_train")
-        if calendar.kind != "trading":
+        timeline = Timeline.of(pd.DatetimeIndex(known, freq=None), "y_train")
+        if (
+            not timeline.calendar.has_holidays
+            or min(actual[rows][0], expected[rows][0]) <= known[-1]
+        ):
             return False
-        steps = calendar.steps_to(known[-1:], expected[rows])
-        holidays = calendar.steps_to(known[-1:], actual[rows]) - steps
-        # Holidays only ever add up, and by about a closure a month at most.
-        allowed = LONGEST_CLOSURE * (1 + np.diff(steps, prepend=0) // 20)
-        added = np.diff(holidays, prepend=0)
-        if steps.min() < 1 or added.min() < 0 or (added > allowed).any():
+        steps = timeline.steps_after(len(known) - 1, expected[rows])
+        added = np.diff(timeline.steps_after(len(known) - 1, actual[rows]) - steps, prepend=0)
+        # Holidays add a closure a month at most, and strays take away a day at most.
+        day = len(known) / known.normalize().nunique()
+        allowed = LONGEST_CLOSURE * (day + np.diff(steps, prepend=0) // 20)
+        if (added > allowed).any() or added.min() < -day:
             return False
     return True
 
@@ -101,12 +111,12 @@ def steps_ahead(y_pred: Any, y_train: Any = None) -> Integers:
     source = y_pred
     while hasattr(source, "distribution"):  # behind a transform
         source = source.distribution
-    if hasattr(source, "_steps_ahead"):
+    if getattr(source, "_steps_ahead", None) is not None:
         return source._steps_ahead
     steps, times = np.empty(len(y_pred), dtype=np.int64), y_pred.index.get_level_values(-1)
     for rows, known in _by_series(y_pred.index, y_train):
         if known is not None:
-            steps[rows] = infer_calendar(known, "y_train")[0].steps_to(known[-1:], times[rows])
+            steps[rows] = Timeline.of(known, "y_train").steps_after(len(known) - 1, times[rows])
         else:
-            steps[rows] = 1 + infer_calendar(times[rows], "the forecast")[1]
+            steps[rows] = 1 + Timeline.of(times[rows], "the forecast").positions
     return steps

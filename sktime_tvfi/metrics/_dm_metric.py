@@ -93,16 +93,22 @@ class DieboldMariano(BaseForecastingErrorMetric):
         return super()._check_ys(loss, benchmark_loss, *options, **kwargs)
 
     def _shares(self, loss: pd.DataFrame, benchmark_loss: pd.DataFrame, **kwargs: Any) -> Any:
-        differences = self._get_weighted_df(loss - benchmark_loss, **kwargs)
+        differences, weights = loss - benchmark_loss, kwargs.get("sample_weight")
+        if weights is not None:
+            differences = differences.mul(np.asarray(weights, dtype=float), axis=0)
         options = self.lags, self.horizon, self.small_sample
         return differences.apply(lambda column: contributions(column.to_numpy(), *options))
 
+    def _combined(self, by_column: Any) -> Any:
+        if not isinstance(self.multioutput, str):
+            return by_column.dot(self.multioutput)
+        return by_column if self.multioutput == "raw_values" else by_column.T.mean()
+
     def _evaluate(self, y_true: Any, y_pred: Any, **kwargs: Any) -> Any:
-        statistics = self._shares(y_true, y_pred, **kwargs).mean()
-        return self._handle_multioutput(statistics, self.multioutput)
+        return self._combined(self._shares(y_true, y_pred, **kwargs).mean())
 
     def _evaluate_by_index(self, y_true: Any, y_pred: Any, **kwargs: Any) -> Any:
-        return self._handle_multioutput(self._shares(y_true, y_pred, **kwargs), self.multioutput)
+        return self._combined(self._shares(y_true, y_pred, **kwargs))
 
     def test(self, y_true: Any, y_pred: Any, y_pred_benchmark: Any) -> DieboldMarianoResult:
         """Return the statistic and its p-value, for one series.

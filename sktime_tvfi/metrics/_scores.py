@@ -37,13 +37,12 @@ def crps_and_pit(distribution: BaseDistribution, y: Floats) -> tuple[Floats, Flo
         with np.errstate(divide="ignore", invalid="ignore"):
             return normal_crps(mean, sd, y), special.ndtr((y - mean) / sd)
     if isinstance(distribution, ForecastDistribution):
-        distance, between, below = np.moveaxis(distribution._energies(y), -1, 0)
+        energies = distribution._energies(y)
     else:
         table = _quantile_table(distribution).reshape(y.size, -1)
         levels = np.concatenate([[0], _LEVELS[1:-1], [1]])
         energies = QuantileCurves(levels, np.sort(table, axis=1)).energies(y.ravel())
-        distance, between, below = (part.reshape(y.shape) for part in energies)
-    return distance - between / 2, below
+    return energies.crps.reshape(y.shape), energies.cdf.reshape(y.shape)
 
 
 def _quantile_table(distribution: BaseDistribution) -> Floats:

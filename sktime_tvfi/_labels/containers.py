@@ -1,0 +1,168 @@
+"""Any of sktime's containers as a frame, and a frame as single series."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+import pandas as pd
+from sktime.datatypes import check_is_scitype, convert_to
+
+from sktime_tvfi._limits import MAX_LENGTH, check_limit
+
+Key = tuple[Any, ...]  # a series' labels in the index levels before time; empty if there are none
+_FRAMES = ["pd.DataFrame", "pd-multiindex", "pd_multiindex_hier"]
+
+
+class Unpacked(NamedTuple):
+    """A container's data, with what it takes to make another like it."""
+
+    frame: pd.DataFrame
+    mtype: str  # sktime's name for the container
+    labelled: bool  # if not, the frame's time labels are row numbers
+    store: dict[str, Any]  # what a frame cannot hold, such as a Series' lack of a name
+
+
+def is_polars(data: Any) -> bool:
+    """Say whether data come from polars, without importing it."""
+    return type(data).__module__.startswith("polars.")
+
+
+def unpack(data: Any, name: str) -> Unpacked:
+    """Return any container as a frame, with time as its last index level. Nothing is checked."""
+    if isinstance(data, pd.Series):
+        columns = pd.Index([0 if data.name is None else data.name], tupleize_cols=False)
+        frame = data.to_frame(0).set_axis(columns, axis=1)
+        return Unpacked(frame, "pd.Series", True, {"name": data.name})
+    if isinstance(data, pd.DataFrame) and not _is_nested(data):
+        return Unpacked(data, _FRAMES[min(data.index.nlevels, 3) - 1], True, {})
+    if isinstance(data, np.ndarray) and data.ndim in (1, 2):
+        check_limit(f"The length of {name}", len(data), MAX_LENGTH)
+        data = np.ma.filled(data.astype(float), np.nan) if np.ma.isMaskedArray(data) else data
+        return Unpacked(pd.DataFrame(data), "np.ndarray", False, {})
+    if is_polars(data):
+        return _from_polars(data)
+    valid, _, found = check_is_scitype(data, ["Series", "Panel", "Hierarchical"], [])
+    if not valid:
+        raise TypeError(
+            f"{name} has the type {type(data).__name__}, which is not one of sktime's containers "
+            "for time series. Use a pandas Series or DataFrame, or a numpy array."
+        )
+    store: dict[str, Any] = {}
+    frame = convert_to(data, _FRAMES, found["scitype"], store)
+    return Unpacked(frame, found["mtype"], not isinstance(data, np.ndarray), store)
+
+
+def _is_nested(frame: pd.DataFrame) -> bool:
+    return bool(frame.size) and isinstance(frame.iat[0, 0], pd.Series)
+
+
+def _from_polars(data: Any) -> Unpacked:
+    """Read sktime's convention, in which the columns named __index__... hold the labels."""
+    data = data.collect() if hasattr(data, "collect") else data
+    frame = (data.to_frame() if hasattr(data, "to_frame") else data).to_pandas()
+    levels = [column for column in frame if column.startswith("__index__")]
+    if levels:
+        names = [level.removeprefix("__index__") for level in levels]
+        frame = frame.set_index(levels)
+        frame.index.names = [None if name == str(i) else name for i, name in enumerate(names)]
+    mtype = {2: "polars_panel", 3: "polars_hierarchical"}.get(min(len(levels), 3), "pl.DataFrame")
+    return Unpacked(frame, mtype, bool(levels), {})
+
+
+def repack(frame: pd.DataFrame, mtype: str, store: dict[str, Any]) -> Any:
+    """Undo `unpack`."""
+    if mtype == "pd.Series":
+        return frame.iloc[:, 0].rename(store["name"])
+    return frame if mtype in _FRAMES else convert_to(frame, mtype, None, store, "freeze")
+
+
+def by_series(frame: pd.DataFrame) -> dict[Key, pd.DataFrame]:
+    """Split a frame into one for each series, on its time labels, in order of appearance."""
+    if frame.index.nlevels == 1:
+        return {(): frame}
+    keys = [frame.index.get_level_values(level) for level in range(frame.index.nlevels - 1)]
+    timed = frame.set_axis(frame.index.get_level_values(-1))
+    return dict(iter(timed.groupby(keys, sort=False, observed=True)))
+
+
+def stacked(keys: list[Key], times: list[pd.Index], names: list[Any]) -> pd.Index:
+    """Join each series' own time labels into one index."""
+    if keys == [()]:
+        return times[0]
+    series = pd.MultiIndex.from_tuples(keys)
+    owners = np.repeat(np.arange(len(keys)), [len(labels) for labels in times])
+    codes, labels = times[0].append(times[1:]).factorize(sort=len({t.dtype for t in times}) == 1)
+    return pd.MultiIndex(
+        [*series.levels, labels], [*(c[owners] for c in series.codes), codes], names=names
+    )
+
+
+def shown(key: Key) -> Any:
+    """Return a series' key as a user would index it; None if there is only one series."""
+    return key if len(key) > 1 else next(iter(key), None)
+
+
+class Piece(NamedTuple):
+    """One column of one series, and its place in a layout."""
+
+    row: int
+    column: int
+    y: pd.Series
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """The series and columns that y had in `fit`, and its container."""
+
+    keys: list[Key]
+    columns: pd.Index
+    level_names: list[Any]
+    mtype: str
+    store: dict[str, Any]
+
+    @classmethod
+    def of(cls, frame: pd.DataFrame) -> Self:
+        """Describe a frame."""
+        index = frame.index
+        keys = index.droplevel(-1).unique().tolist() if index.nlevels > 1 else [()]
+        keys = [(key,) for key in keys] if index.nlevels == 2 else keys
+        return cls(keys, frame.columns, list(index.names), _FRAMES[min(index.nlevels, 3) - 1], {})
+
+    @property
+    def is_single(self) -> bool:
+        """Whether y was one column, and no panel."""
+        return self.keys == [()] and len(self.columns) == 1
+
+    def pieces(self, y: pd.DataFrame) -> list[Piece]:
+        """Split some or all of the series, matched by name. One column may have any name."""
+        if self.is_single and (y.shape[1] > 1 or y.index.nlevels > 1):
+            raise ValueError("y holds several series, but the forecaster was fitted on one.")
+        if y.index.nlevels != len(self.level_names):
+            raise ValueError("y must have the index levels and the columns that it had in fit.")
+        alone = y.shape[1] == len(self.columns) == 1
+        columns = [0] if alone else self.columns.get_indexer(y.columns).tolist()
+        rows, groups = {key: row for row, key in enumerate(self.keys)}, by_series(y)
+        strangers = [shown(key) for key in groups if key not in rows]
+        strangers += [y.columns[i] for i, column in enumerate(columns) if column < 0]
+        if strangers:
+            raise ValueError(f"y holds the series {strangers[0]!r}, which was not in fit.")
+        return [
+            Piece(rows[key], column, group.iloc[:, i])
+            for key, group in groups.items()
+            for i, column in enumerate(columns)
+        ]
+
+    def regressors(self, X: pd.DataFrame | None) -> list[pd.DataFrame | None]:
+        """Split X into a frame for each series; None where it has no rows."""
+        if X is not None and X.index.nlevels != len(self.level_names):
+            raise ValueError("X must have the index levels of y.")
+        groups = {} if X is None else by_series(X)
+        return [groups.get(key) for key in self.keys]
+
+    def name_of(self, row: int, column: int) -> Any:
+        """Return what an error calls a series."""
+        return shown((*self.keys[row], *[self.columns[column]] * (len(self.columns) > 1)))
+
+    def index_of(self, times: list[pd.Index]) -> pd.Index:
+        """Join the time labels of every series."""
+        return stacked(self.keys, times, self.level_names)

@@ -1,0 +1,343 @@
+"""The wall between the forecasters and sktime.
+
+Every workaround for sktime's forecasters is here, with the behaviour that forces it. Above it,
+`_fit`, `_update` and the `_predict` methods get checked frames of floats and return frames.
+"""
+
+import copy
+import inspect
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from functools import cache
+from numbers import Integral, Real
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from sktime.forecasting.base import BaseForecaster, ForecastingHorizon
+from sktime.split import ExpandingWindowSplitter
+from sktime.utils.validation.forecasting import check_cv, check_fh
+
+from sktime_tvfi._labels import arrays
+from sktime_tvfi._labels.checks import checked_frame
+from sktime_tvfi._labels.containers import Layout, repack, unpack
+from sktime_tvfi._limits import MAX_HORIZON, MAX_LENGTH, check_limit
+from sktime_tvfi.exceptions import OldDataWarning, _warn
+from sktime_tvfi.forecasting import _saving
+from sktime_tvfi.forecasting._fitted import Fitted
+
+_FRAMES = ["pd.DataFrame", "pd-multiindex", "pd_multiindex_hier"]
+_OWN_STATE = ("_layout", "_fitted", "forecasters_")
+
+
+class SktimeAdapter(BaseForecaster):
+    """sktime's forecaster, over a table of fits with a row for each series and column of y."""
+
+    # sktime's own loop over series pairs them by position, has no predict_proba, and keeps its
+    # internals in the state. So it is told that frames of any shape are welcome.
+    _tags = {
+        "y_inner_mtype": _FRAMES,
+        "X_inner_mtype": _FRAMES,
+        "capability:multivariate": True,
+        # X is matched to y by label here, and may be absent wherever y is missing.
+        "X-y-must-have-same-index": False,
+    }
+
+    _layout: Layout
+    _fitted: Fitted  # for one series
+    forecasters_: pd.DataFrame  # for several
+    _fh: ForecastingHorizon | None
+
+    # The table of fits.
+
+    @property
+    def _members(self) -> Any:
+        """The forecaster of each series, by row and column."""
+        if self._layout.is_single:
+            return np.array([[self]], dtype=object)
+        return self.forecasters_.to_numpy()
+
+    def _take(self, fits: dict[tuple[int, int], Fitted]) -> None:
+        """Replace some fits, by row and column."""
+        members = self._members
+        for place, fitted in fits.items():
+            members[place]._fitted, members[place]._cutoff = (
+                fitted,
+                fitted.history.timeline.cutoff(),
+            )
+        self._cutoff = max((member.cutoff for member in members.flat), key=lambda label: label[0])
+
+    def _adopt(self, layout: Layout, fits: list[Fitted]) -> None:
+        """Become fitted, with a fit for each series and column of a layout, row by row."""
+        self.__dict__.update(copy.deepcopy(_state_after_fit(min(len(layout.level_names), 3))))
+        self._layout, shape = layout, (len(layout.keys), len(layout.columns))
+        if not layout.is_single:
+            members = np.empty(shape, dtype=object)
+            for (row, column), fitted in zip(np.ndindex(shape), fits, strict=True):
+                member = members[row, column] = self.clone()
+                names = layout.level_names[-1:]
+                member._adopt(
+                    Layout([()], layout.columns[[column]], names, _FRAMES[0], {}), [fitted]
+                )
+                member._fh = self._fh
+            self.forecasters_ = _table(members, layout)
+        self._take(dict(zip(np.ndindex(shape), fits, strict=True)))
+
+    def _set_cutoff_from_y(self, y: Any) -> None:
+        """Leave the cutoff to `_take`. sktime would move it back for old data."""
+
+    def _shallow_copy(self) -> Self:
+        """Return a forecaster that can be updated alone. Fits never change, so they are shared."""
+        twin = object.__new__(type(self))
+        twin.__dict__.update(
+            {k: copy.copy(v) if type(v) is dict else v for k, v in vars(self).items()}
+        )
+        if "forecasters_" in vars(self):
+            twin.forecasters_ = self.forecasters_.map(SktimeAdapter._shallow_copy)
+        return twin
+
+    @contextmanager
+    def _all_or_nothing(self) -> Iterator[None]:
+        """Undo a call that fails. sktime resets, or stores arguments, before it checks them."""
+        several = self.forecasters_.to_numpy().flat if "forecasters_" in vars(self) else ()
+        members = [(member, dict(vars(member))) for member in several]
+        own = {k: copy.copy(v) if type(v) is dict else v for k, v in vars(self).items()}
+        try:
+            yield
+        except BaseException:
+            for forecaster, attributes in [(self, own), *members]:
+                forecaster.__dict__ = attributes
+            raise
+
+    def set_params(self, **params: Any) -> Self:
+        with self._all_or_nothing():
+            return super().set_params(**params)
+
+    # Containers. sktime would number the rows of each array from 0, answer in the container that
+    # it saw last, and meet a bad one with a list of all its types. So it sees only frames.
+
+    def fit(self, y: Any, X: Any = None, fh: Any = None) -> Self:
+        given = unpack(y, "y")
+        frame = checked_frame(given.frame, "y", y)
+        if not frame.size:
+            raise ValueError("y is empty, and a fit needs at least 3 observations.")
+        with self._all_or_nothing():
+            super().fit(frame, arrays.regressors_on(X, frame.index), fh)
+            self._layout = replace(self._layout, mtype=given.mtype, store=given.store)
+        return self
+
+    def _labelled(self, y: Any, X: Any, again: bool = False) -> tuple[pd.DataFrame, Any]:
+        """Check and label later data. With `again`, an array is y from its first label."""
+        histories = [[member._fitted.history for member in row] for row in self._members]
+        frame = arrays.labelled(y, self._layout, histories, again)
+        return frame, arrays.regressors_on(X, frame.index, histories[0][0].columns)
+
+    def _future_regressors(self, X: Any) -> pd.DataFrame | None:
+        """Check X, whose unlabelled rows are the steps of fh, or else all from the cutoff on."""
+        fits = [member._fitted for member in self._members[:, 0]]
+
+        def labels(rows: int) -> pd.Index:
+            fh = self._fh if self._fh is not None and len(self._fh) == rows else check_fh(rows)
+            return self._layout.index_of([fitted.locate(fh, None).labels for fitted in fits])
+
+        return arrays.regressors_on(X, labels, fits[0].history.columns)
+
+    def update(self, y: Any, X: Any = None, update_params: bool = True) -> Self:
+        self.check_is_fitted("update")
+        if y is None or not len(unpack(y, "y").frame):
+            return super().update(None)
+        frame, X = self._labelled(y, X)
+        with self._all_or_nothing():
+            self._meet_old_data(frame)
+            return super().update(frame, X, update_params)
+
+    def _meet_old_data(self, y: pd.DataFrame) -> None:
+        """Go back in time for the update_predict of a pipeline, ensemble or search.
+
+        Those replay old data through `update`, and expect that to move the cutoff back. Anywhere
+        else old data are revisions, so only the caller tells the two apart.
+        """
+        members = self._members
+        for row, column, series in self._layout.pieces(y):
+            fitted = members[row, column]._fitted
+            timeline = fitted.history.timeline
+            last = timeline.comparable(series.index[-1:], "y")[0]
+            if last >= timeline.index[-1]:
+                continue
+            if _called_from_update_predict():
+                self._take({(row, column): fitted.advanced(fitted.history.rewound(last, True))})
+            elif fitted.knows(series):
+                message = (
+                    f"update got only known values, up to {last}, and old data never move the "
+                    "cutoff back. To forecast from earlier origins, call this forecaster's own "
+                    "update_predict, or use backtest."
+                )
+                _warn(message, OldDataWarning)
+
+    def update_predict_single(
+        self, y: Any = None, fh: Any = None, X: Any = None, update_params: bool = True
+    ) -> Any:
+        with self._all_or_nothing():
+            return self.update(y, X, update_params).predict(fh, X)
+
+    def update_predict(
+        self,
+        y: Any,
+        cv: Any = None,
+        X: Any = None,
+        update_params: bool = True,
+        reset_forecaster: bool = True,
+    ) -> Any:
+        # sktime rewinds by shifting the cutoff, which needs a frequency and forgets no data.
+        self.check_is_fitted("update_predict")
+        cv = ExpandingWindowSplitter(initial_window=1) if cv is None else check_cv(cv)
+        frame, X = self._labelled(y, X)
+        forecaster = self._shallow_copy() if reset_forecaster else self
+        with forecaster._all_or_nothing():
+            for row, column, series in self._layout.pieces(frame):
+                fitted = forecaster._members[row, column]._fitted
+                first = fitted.history.timeline.comparable(series.index[:1], "y")[0]
+                earlier = fitted.advanced(fitted.history.rewound(first, False))
+                forecaster._take({(row, column): earlier})
+            forecasts, cutoffs = [], []
+            for window, _ in cv.split(frame):
+                if len(window):
+                    BaseForecaster.update(forecaster, frame.iloc[window], X, update_params)
+                forecast = BaseForecaster.predict(forecaster, cv.get_fh(), X)
+                as_series = self._layout.mtype == "pd.Series"
+                forecasts.append(self._repacked(forecast) if as_series else forecast)
+                cutoffs.append(forecaster.cutoff[0])
+        if not forecasts:
+            return pd.DataFrame()
+        if len(forecasts[0]) == 1:
+            return pd.concat(forecasts).sort_index()
+        return pd.concat(forecasts, axis=1, keys=cutoffs, sort=False).sort_index()
+
+    def fit_predict(self, y: Any, X: Any = None, fh: Any = None, X_pred: Any = None) -> Any:
+        with self._all_or_nothing():
+            return self.fit(y, X, fh).predict(fh, X if X_pred is None else X_pred)
+
+    # Predictions.
+
+    def _check_fh(self, fh: Any, pred_int: bool = False) -> ForecastingHorizon:
+        if fh is None:
+            return super()._check_fh(fh, pred_int)
+        if isinstance(fh, Integral):
+            check_limit("The horizon fh", int(fh), MAX_HORIZON)
+        elif isinstance(fh, range):
+            check_limit("The length of fh", len(fh), MAX_LENGTH + MAX_HORIZON)
+        # sktime would tie the horizon to one frequency; here the series' calendar reads it.
+        self._fh = check_fh(fh)
+        return self._fh
+
+    def _predicting(self, method: Callable[..., Any], fh: Any, X: Any, *options: Any) -> Any:
+        """Call a method with a checked horizon and labelled regressors."""
+        self.check_is_fitted()
+        with self._all_or_nothing():
+            return method(self._check_fh(fh), self._future_regressors(X), *options)
+
+    def _repacked(self, frame: pd.DataFrame) -> Any:
+        return repack(frame, self._layout.mtype, self._layout.store)
+
+    def predict(self, fh: Any = None, X: Any = None) -> Any:
+        return self._repacked(self._predicting(super().predict, fh, X))
+
+    def predict_quantiles(self, fh: Any = None, X: Any = None, alpha: Any = None) -> Any:
+        return self._predicting(super().predict_quantiles, fh, X, _probabilities("alpha", alpha))
+
+    def predict_interval(self, fh: Any = None, X: Any = None, coverage: Any = 0.9) -> Any:
+        coverage = _probabilities("coverage", coverage)
+        return self._predicting(super().predict_interval, fh, X, coverage)
+
+    def predict_var(self, fh: Any = None, X: Any = None, cov: bool = False) -> Any:
+        return self._predicting(super().predict_var, fh, X, cov)
+
+    def predict_proba(self, fh: Any = None, X: Any = None, marginal: bool = True) -> Any:
+        return self._predicting(super().predict_proba, fh, X, marginal)
+
+    # Saving. sktime would pickle its own classes and pandas', which change between versions.
+
+    def __reduce_ex__(self, protocol: Any) -> Any:
+        package, name = sys.modules["sktime_tvfi.forecasting"], type(self).__name__
+        if getattr(package, name, None) is not type(self):  # a user's subclass
+            return super().__reduce_ex__(protocol)
+        return package._blank, (name,), self.__getstate__()
+
+    def __getstate__(self) -> dict[str, Any]:
+        params, usual_config = self.get_params(deep=False), _Probe().get_config()
+        rebuilt = {*params, *vars(_Probe()), *_state_after_fit(1), *_OWN_STATE}
+        tags, usual_tags = self.get_tags(), self.get_class_tags()
+        saved = _saving.Saved(
+            params=params,
+            config={k: v for k, v in self.get_config().items() if v != usual_config.get(k)},
+            tags={k: v for k, v in tags.items() if v != usual_tags.get(k)},
+            attributes={k: v for k, v in vars(self).items() if k not in rebuilt},
+            fh=self._fh,
+            layout=self._layout if self.is_fitted else None,
+            fits=[member._fitted for member in self._members.flat] if self.is_fitted else [],
+        )
+        return saved.to_plain()
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        saved = _saving.Saved.from_plain(state, self.get_param_names())
+        # An argument added since the save takes its default.
+        type(self).__init__(self, **saved.params)
+        self.set_config(**saved.config).set_tags(**saved.tags)
+        self._fh = saved.fh
+        if saved.layout is not None:
+            self._adopt(saved.layout, saved.fits)
+        self.__dict__.update(saved.attributes)
+
+
+class _Probe(BaseForecaster):
+    """A forecaster that learns nothing."""
+
+    _tags = SktimeAdapter._tags | {"requires-fh-in-fit": False}
+
+    def _fit(self, y: Any, X: Any, fh: Any) -> Self:
+        return self
+
+
+@cache
+def _state_after_fit(levels: int) -> dict[str, Any]:
+    """Return what sktime's own fit leaves on a forecaster, for so many index levels."""
+    index = pd.MultiIndex.from_product([[0]] * levels) if levels > 1 else pd.RangeIndex(1)
+    blank, fitted = vars(_Probe()), vars(_Probe().fit(pd.DataFrame([0.0], index)))
+    return {
+        name: value
+        for name, value in fitted.items()
+        if name not in blank or (isinstance(value, str | bool) and value != blank[name])
+    }
+
+
+def _table(members: Any, layout: Layout) -> pd.DataFrame:
+    """Label forecasters as sktime labels its `forecasters_`."""
+    rows: Any = pd.Index(["forecasters"])
+    if layout.keys != [()]:
+        rows = pd.MultiIndex.from_tuples(layout.keys)
+        rows = rows if rows.nlevels > 1 else rows.get_level_values(0)
+    columns = layout.columns.rename(None) if len(layout.columns) > 1 else ["forecasters"]
+    return pd.DataFrame(members, rows, columns)
+
+
+def _called_from_update_predict() -> bool:
+    frame = inspect.currentframe()
+    while frame := frame and frame.f_back:
+        module = frame.f_globals.get("__name__", "")
+        if frame.f_code.co_name == "update_predict" and module.startswith("sktime."):
+            return True
+    return False
+
+
+def _probabilities(name: str, given: Any) -> Any:
+    """Refuse percentages. sktime meets a whole number with an error about iteration."""
+    values = np.atleast_1d(np.asarray(given, dtype=object)).tolist()
+    if not all(isinstance(value, Real) and 1 <= float(value) < 100 for value in values):
+        return given
+    shares = [round(value / 100, 10) for value in values]
+    raise ValueError(
+        f"{name} must be a probability between 0 and 1, not a percentage. Use:\n"
+        f"    {name}={shares if np.ndim(given) else shares[0]}"
+    )

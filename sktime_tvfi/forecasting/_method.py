@@ -1,0 +1,105 @@
+"""How one series is fitted and updated, whatever the model."""
+
+from abc import ABC, abstractmethod
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sktime_tvfi._filter.model import Predictor
+from sktime_tvfi._labels.history import History
+from sktime_tvfi._types import Floats
+from sktime_tvfi.exceptions import (
+    ConstantSeriesWarning,
+    RegressorWarning,
+    ShortSeriesWarning,
+    _warn,
+)
+from sktime_tvfi.forecasting._fitted import Fitted
+from sktime_tvfi.forecasting._summary import Summary
+
+FEWEST_OBSERVATIONS = 3
+SHORT_SERIES = 50
+
+
+class Method(ABC):
+    """A way to estimate a model, and to report on it."""
+
+    @property
+    def estimates_d(self) -> bool:
+        return True
+
+    @abstractmethod
+    def estimate_arrays(self, y: Floats, exog: Floats) -> Predictor: ...
+
+    @abstractmethod
+    def review(self, model: Any, y: Floats, exog: Floats) -> None:
+        """Warn of what looks wrong in the model of a series that is neither flat nor short."""
+
+    @abstractmethod
+    def fitted_params(self, fitted: Fitted) -> dict[str, Any]: ...
+
+    @abstractmethod
+    def summary(self, fitted: Fitted, title: str) -> Summary: ...
+
+    def fit(self, y: pd.Series, X: pd.DataFrame | None, seed: int) -> Fitted:
+        history = History.of(y, X)
+        history.timeline.warn_if_sparse()
+        return Fitted(history, self.estimate(history, len(history)), len(history), seed)
+
+    def update(
+        self, fitted: Fitted, y: pd.Series, X: pd.DataFrame | None, refit_every: int | None
+    ) -> Fitted:
+        """Take in data, and estimate anew once `refit_every` steps have arrived; never if None."""
+        history = fitted.history.merged(y, X)
+        arrived = len(history) - fitted.estimated_at
+        if refit_every is None or 0 <= arrived < refit_every:
+            return fitted.advanced(history)
+        # Only update_predict can shorten a history, and its first windows may be of any length.
+        return Fitted(
+            history, self.estimate(history, len(history), fewest=1), len(history), fitted.seed
+        )
+
+    def estimate(
+        self, history: History, size: int, first: int = 0, fewest: int = FEWEST_OBSERVATIONS
+    ) -> Predictor:
+        """Estimate a model on the steps of a history from `first` up to `size`."""
+        y, exog = history.arrays(size, first)
+        count = int(np.sum(~np.isnan(y)))
+        if count < fewest:
+            raise ValueError(
+                f"y has {count} observations that are not missing, and a fit needs at least "
+                f"{FEWEST_OBSERVATIONS}."
+            )
+        model = self.estimate_arrays(y, exog)
+        _review_regressors(model, history, count)
+        if model.is_flat:
+            subject = "y is an exact linear function of X" if history.columns else "y is constant"
+            message = f"{subject}, so it is forecast to stay so until the next estimation."
+            _warn(message, ConstantSeriesWarning)
+        elif count >= SHORT_SERIES:
+            self.review(model, y, exog)
+        elif self.estimates_d:
+            message = (
+                f"y has {count} observations, too few to say much about d. Use at least "
+                f"{SHORT_SERIES}, or hold d fixed with FIForecaster(d=...)."
+            )
+            _warn(message, ShortSeriesWarning)
+        return model
+
+
+def _review_regressors(model: Predictor, history: History, count: int) -> None:
+    if model.idle_columns:
+        names = ", ".join(repr(history.columns[i]) for i in model.idle_columns)
+        message = (
+            f"In this window, X's column {names} is constant, collinear with the columns before "
+            "it, or mere rounding noise. Its coefficient is 0 until the next estimation."
+        )
+        _warn(message, RegressorWarning)
+    skipped = int(np.sum(~np.isnan(history.values[: history.start])))
+    if skipped > count:
+        message = (
+            f"X is missing for the first {skipped} values of y, so the fit uses only the {count} "
+            "after them. Give X for all labels of y, if you have it."
+        )
+        _warn(message, RegressorWarning)

@@ -57,6 +57,17 @@ def pair(name: str, value: Any) -> tuple[Any, Any]:
     return value[0], value[1]
 
 
+def periods(name: str, value: Any) -> tuple[float, ...]:
+    """Return the periods of a season, from one or a list. None and 1 stand for no season."""
+    several = isinstance(value, list | tuple | np.ndarray)
+    given = [
+        number(name, period) for period in (value if several else [] if value is None else [value])
+    ]
+    if any(period != 1 and period < 2 for period in given):
+        raise ValueError(f"{name} must be 1 for no season, or 2 steps or more, not {value!r}.")
+    return tuple(sorted({period for period in given if period != 1}))
+
+
 def check_random_state(random_state: Seed) -> None:
     """Refuse what cannot seed a generator."""
     if not isinstance(random_state, np.random.RandomState | np.random.Generator | None):

@@ -6,12 +6,33 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core import event
 from numba.extending import is_jitted
+
+from sktime_tvfi._progress import note
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # numpy's error model drops the zero-division checks that would block vector instructions.
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
+
+
+_KERNELS: set[Callable[..., Any]] = set()
+
+
+class _Announcer(event.Listener):
+    """Says so, once, when a kernel has to be compiled."""
+
+    def on_start(self, started: event.Event) -> None:
+        if started.data["dispatcher"].py_func in _KERNELS and not vars(self):
+            self.done = True
+            note("compiling, which takes a few seconds the first time.")
+
+    def on_end(self, ended: event.Event) -> None:
+        pass
+
+
+event.register("numba:compile", _Announcer())
 
 
 def kernel(function: Function) -> Function:
@@ -20,6 +41,7 @@ def kernel(function: Function) -> Function:
     # function. With the stages' source in that name, an edited stage gets a cache of its own.
     sources = b"".join(Path(path).read_bytes() for path in sorted(_stage_files(function)))
     function.__qualname__ += f"_{zlib.crc32(sources):08x}"
+    _KERNELS.add(function)
     try:
         return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
     except RuntimeError:  # numba found no writable folder for its cache

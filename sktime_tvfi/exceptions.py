@@ -9,6 +9,7 @@ __all__ = [
     "ConstantSeriesWarning",
     "OldDataWarning",
     "RegressorWarning",
+    "SeasonWarning",
     "ShortSeriesWarning",
     "TVFIWarning",
 ]
@@ -96,6 +97,21 @@ class RegressorWarning(TVFIWarning):
     >>> with warnings.catch_warnings(record=True, action="always") as caught:
     ...     model = FIForecaster().fit(y, pd.DataFrame({"event": np.zeros(90)}))
     >>> caught[0].category is RegressorWarning
+    True
+    """
+
+
+class SeasonWarning(TVFIWarning):
+    """The residuals hold a strong season that ``sp`` does not name.
+
+    Examples
+    --------
+    >>> import numpy as np, warnings
+    >>> from sktime_tvfi import FIForecaster
+    >>> y = np.resize([0, 5, 1, 2], 200) + np.random.default_rng(0).normal(size=200)
+    >>> with warnings.catch_warnings(record=True, action="always") as caught:
+    ...     model = FIForecaster().fit(y)
+    >>> caught[-1].category is SeasonWarning
     True
     """
 

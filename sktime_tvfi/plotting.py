@@ -16,6 +16,7 @@ from sktime_tvfi._estimation.maximum import estimate
 from sktime_tvfi._labels.checks import one_series
 from sktime_tvfi._labels.history import History
 from sktime_tvfi._types import Floats
+from sktime_tvfi.diagnostics import local_whittle
 from sktime_tvfi.evaluation import BacktestResult
 from sktime_tvfi.forecasting import TVFIForecaster
 
@@ -37,6 +38,8 @@ __all__ = [
 ]
 
 _Z_95 = float(special.ndtri(0.975))
+_SHORTEST_WINDOW = 32
+_MOST_WINDOWS = 300
 _BAND: dict[str, Any] = {"color": "0.5", "alpha": 0.25, "linewidth": 0}
 
 
@@ -64,7 +67,7 @@ def _deviations(y: Any) -> Floats:
     return np.nan_to_num(values - np.nanmean(values))
 
 
-def plot_d_path(forecaster: Any, ax: Axes | None = None) -> Axes:
+def plot_d_path(forecaster: Any, ax: Axes | None = None, whittle_window: int | None = None) -> Axes:
     """Plot the path of d against the 95% confidence band of a constant d.
 
     The band is the asymptotic one of plain FI, d +- 1.96 sqrt(6 / n) / pi, around the estimate
@@ -75,6 +78,9 @@ def plot_d_path(forecaster: Any, ax: Axes | None = None) -> Axes:
     forecaster : TVFIForecaster
         Fitted on one series.
     ax : matplotlib axes, optional
+    whittle_window : int, optional
+        Also draws the local Whittle estimate of d on a rolling window of so many steps, at each
+        window's centre: a check that owes nothing to the model. It needs the ``diagnostics`` extra.
 
     Returns
     -------
@@ -89,16 +95,35 @@ def plot_d_path(forecaster: Any, ax: Axes | None = None) -> Axes:
     """
     if not isinstance(forecaster, TVFIForecaster):
         raise TypeError(f"forecaster must be a TVFIForecaster, not {type(forecaster).__name__}.")
-    y, exog = forecaster._single_fit("plot_d_path").history.arrays()
+    fitted: Any = forecaster._single_fit("plot_d_path")
+    y, covariates = fitted.history.arrays()
     path = forecaster.get_fitted_params()["d_path"]
-    d = estimate(replace(forecaster._spec(), moving=False, d0=None), y, exog).parameters.d0
+    d = estimate(
+        replace(fitted.model.spec, moving=False, d0=None, period=0), y, covariates
+    ).parameters.d0
     margin = _Z_95 * np.sqrt(6 / np.sum(~np.isnan(y))) / np.pi
+    rolling = None if whittle_window is None else _rolling_whittle(fitted.history, whittle_window)
     ax = _axes(ax)
     ax.plot(_times(path.index, ax), path.to_numpy(), linewidth=0.9, label="$d_t$")
+    if rolling is not None:
+        label = f"local Whittle, {whittle_window} steps"
+        ax.plot(_times(rolling.index, ax), rolling.to_numpy(), linewidth=0.9, label=label)
     ax.axhspan(d - margin, d + margin, label="constant $d$, 95% band", **_BAND)
     ax.set_ylabel("memory parameter")
     ax.legend()
     return ax
+
+
+def _rolling_whittle(history: History, window: int) -> pd.Series:
+    y = history.arrays()[0]
+    if _arguments.count("whittle_window", window, least=_SHORTEST_WINDOW) > len(y):
+        raise ValueError(f"whittle_window must be at most {len(y)}, the length of y.")
+    starts = np.unique(np.linspace(0, len(y) - window, _MOST_WINDOWS).astype(int))
+    estimates = [
+        local_whittle(part).d if np.isnan(part).mean() < 0.5 and np.nanstd(part) > 0 else np.nan
+        for part in (y[start : start + window] for start in starts)
+    ]
+    return pd.Series(estimates, history.timeline.labels_at(history.start + starts + window // 2))
 
 
 def plot_fan(
@@ -256,27 +281,28 @@ def plot_cumulative_difference(
 
     Parameters
     ----------
-    result : BacktestResult
-    model, benchmark : str
-        The forecasters' names. The line rises while ``model`` is the better.
-    horizon : int, default=1
-    ax : matplotlib axes, optional
+        result : BacktestResult
+        model, benchmark : str
+            The forecasters' names. The line rises while ``model`` is the better.
+        horizon : int, default=1
+        ax : matplotlib axes, optional
 
     Returns
     -------
-    matplotlib axes
+        matplotlib axes
 
     Examples
     --------
-    >>> from sktime.split import ExpandingWindowSplitter
-    >>> from sktime_tvfi import FIForecaster, TVFIForecaster
-    >>> from sktime_tvfi.datasets import load_eurusd
-    >>> from sktime_tvfi.evaluation import backtest
-    >>> from sktime_tvfi.plotting import plot_cumulative_difference
-    >>> models = {"TV-FI": TVFIForecaster(), "FI": FIForecaster()}
-    >>> cv = ExpandingWindowSplitter(fh=1, initial_window=4000)
-    >>> result = backtest(models, load_eurusd(), cv, progress=False)
-    >>> ax = plot_cumulative_difference(result, "TV-FI", "FI")
+        >>> from sktime.split import ExpandingWindowSplitter
+        >>> from sktime_tvfi import FIForecaster, TVFIForecaster
+        >>> from sktime_tvfi.datasets import load_eurusd
+        >>> from sktime_tvfi.diagnostics import local_whittle
+    from sktime_tvfi.evaluation import backtest
+        >>> from sktime_tvfi.plotting import plot_cumulative_difference
+        >>> models = {"TV-FI": TVFIForecaster(), "FI": FIForecaster()}
+        >>> cv = ExpandingWindowSplitter(fh=1, initial_window=4000)
+        >>> result = backtest(models, load_eurusd(), cv, progress=False)
+        >>> ax = plot_cumulative_difference(result, "TV-FI", "FI")
     """
     total = result.cumulative_difference(model, benchmark, horizon)
     ax = _axes(ax)

@@ -4,12 +4,13 @@ import numpy as np
 import pandas as pd
 import pytest
 import twin
-from helpers import fi, no_warning
+from helpers import fi, no_warning, quantiles
 from numpy.testing import assert_allclose
 from scipy import stats
 
 from sktime_tvfi import AutoTVFIForecaster, simulate_tvfi
 from sktime_tvfi._auto.transform import transforms_for
+from sktime_tvfi._estimation.shortcuts import Shortcuts
 
 NOISE = np.random.default_rng(0).standard_normal(1200)
 
@@ -40,7 +41,7 @@ def test_an_exact_line_is_continued():
 def test_anti_persistent_noise():
     y = fi(1200, d=-0.4)
     model = auto(y)
-    assert model.get_fitted_params()["d_bounds"][0] < -0.4
+    assert model.get_fitted_params()["d"] == pytest.approx(-0.4, abs=0.1)
     assert model.predict([1]).iloc[0] == pytest.approx(
         -twin.weights(-0.4, 1200)[0] @ y[::-1], abs=0.15
     )
@@ -51,7 +52,7 @@ def test_anti_persistent_noise():
     ("y", "choice", "value"),
     [
         (simulate_tvfi(np.repeat([-0.2, 0.5, -0.2], 500), random_state=0), "memory", "moving"),
-        (fi(1200), "memory", "constant"),
+        (fi(1200), "model", "FI"),
         (fi(1200), "innovations", "normal"),
         (fi(1200), "period", 0),
         (np.random.default_rng(0).exponential(size=600) - 5, "innovations", "empirical"),
@@ -60,7 +61,6 @@ def test_anti_persistent_noise():
             "variance",
             "garch",
         ),
-        (twin.simulate(1200, 0, d0=0.2, sigma=1.0, ar=(0.6, -0.7)), "order", (2, 1)),
         (fi(1200) + 2 * np.resize(NOISE[:7], 1200), "period", 7),
         (np.exp(fi(1200, d=0.45, sigma=0.6)), "transform", "log"),
     ],
@@ -69,14 +69,92 @@ def test_choices(y, choice, value):
     assert auto(y).get_fitted_params()[choice] == value
 
 
-def test_the_ranking_shows_the_candidates_and_their_weights():
+def test_a_damped_cycle_is_forecast_as_by_the_true_model():
+    truth = {"d0": 0.2, "sigma": 1.0, "ar": (0.6, -0.7)}
+    y = twin.simulate(1200, 0, **truth)
+    expected = twin.run(np.append(y, [np.nan] * 3), **truth).mean[-3:]
+    assert_allclose(auto(y).predict(3), expected, atol=0.25)
+
+
+def test_the_ranking_shows_the_candidates_and_does_not_pass_d_off_as_the_series():
     model = auto(fi(400))
     ranking = model.get_fitted_params()["ranking"]
-    assert len(ranking) > 8
+    assert len(ranking) > 5
     assert ranking["score"].is_monotonic_increasing
     assert ranking["weight"].sum() == pytest.approx(1)
-    assert (ranking["score"][ranking["weight"] > 0] <= 1.02).all()
-    assert "garch" in str(model.summary())
+    assert "not the series' d" in " ".join(str(model.summary()).split())
+
+
+def test_weights_go_on_learning_after_the_fit():
+    model = auto(NOISE[:400])
+
+    def on_unit_roots():
+        return model.get_fitted_params()["ranking"].query("d == 1")["weight"].sum()
+
+    assert on_unit_roots() < 0.5
+    model.update(
+        pd.Series(np.append(NOISE[:400], 3 * NOISE[400:700].cumsum())), update_params=False
+    )
+    assert on_unit_roots() > 0.95
+
+
+def test_a_long_run_of_updates_equals_short_ones():
+    y = fi(5000)
+    at_once, in_parts = auto(y[:200]).update(y, update_params=False), auto(y[:200])
+    for stop in (1500, 3000, 5000):
+        in_parts.update(y[:stop], update_params=False).predict([1])
+    assert_allclose(quantiles(at_once), quantiles(in_parts), atol=1e-12)
+
+
+def test_a_forecast_in_sample_is_the_one_that_was_made_then():
+    y = fi(400)
+    then = auto(y[:300]).update(y[:380], update_params=False).predict([1])
+    now = auto(y[:300]).update(y, update_params=False).predict([-19])
+    assert_allclose(now, then, atol=1e-3)
+
+
+@pytest.mark.parametrize("d", [-0.4, 0.0, 0.4])
+@pytest.mark.parametrize("since", [1, 3, 40])
+def test_a_level_shift_after_the_fit_does_not_run_away(d, since):
+    y = fi(400 + since, d) + 100 * (np.arange(400 + since) >= 400)
+    model = auto(y[:400]).update(y, update_params=False)
+    assert np.abs(quantiles(model, [1, 3, 12]) - 50).max() < 150
+    if since > 10:
+        assert_allclose(model.predict([1, 12]), 100, atol=10)
+
+
+@pytest.mark.parametrize("seed", range(60))
+def test_sparse_gappy_and_short_series_get_a_forecast_near_the_data(seed):
+    rng = np.random.default_rng(seed)
+    n = int(rng.choice([5, 12, 30, 90, 400, 1400]))
+    y = fi(n, rng.uniform(-0.3, 1.2), seed) + rng.choice([0, 5]) * np.sin(np.arange(n) / 3)
+    y = (y, np.exp(y / y.std()), y.round().clip(0))[rng.integers(3)]
+    steps = np.arange(n)
+    kept = (
+        steps % rng.integers(2, 31) == 0,
+        rng.random(n) < rng.uniform(0.03, 0.9),
+        steps // (n // 5) % 2 == 0,
+        steps >= 0,
+    )[seed % 4]
+    y = y.where(kept).set_axis(pd.date_range("2020", periods=n))
+    if y.count() < 3:
+        with pytest.raises(ValueError, match="at least 3"):
+            AutoTVFIForecaster().fit(y)
+        return
+    model = AutoTVFIForecaster().fit(y)
+    reach = 2 * (y.max() - y.min()) + 1e-9
+    assert model.predict([1, 7]).between(y.min() - reach, y.max() + reach).all()
+    assert np.isfinite(quantiles(model)).all()
+
+
+def test_a_candidate_that_fails_drops_out(monkeypatch):
+    def fail(*arguments):
+        raise np.linalg.LinAlgError
+
+    monkeypatch.setattr(Shortcuts, "arma", fail)
+    models = set(auto(fi(400)).get_fitted_params()["ranking"]["model"])
+    assert "HAR" in models
+    assert "ARFIMA" not in models
 
 
 def test_regressors_even_a_trend():

@@ -5,19 +5,24 @@ import pandas as pd
 import pytest
 from helpers import BOTH, MODELS, describe, fi, panel, with_gaps
 from numpy.testing import assert_allclose, assert_array_equal
+from sktime.forecasting.auto_reg import AutoREG
+from sktime.forecasting.compose import EnsembleForecaster
+from sktime.forecasting.ets import AutoETS
+from sktime.forecasting.exp_smoothing import ExponentialSmoothing
 from sktime.forecasting.model_evaluation import evaluate
 from sktime.forecasting.naive import NaiveForecaster
+from sktime.forecasting.theta import ThetaForecaster
 from sktime.forecasting.trend import PolynomialTrendForecaster
-from sktime.performance_metrics.forecasting import MeanSquaredError
-from sktime.performance_metrics.forecasting.probabilistic import PinballLoss
-from sktime.split import ExpandingWindowSplitter, SlidingWindowSplitter
+from sktime.performance_metrics.forecasting import MeanAbsoluteError, MeanSquaredError
+from sktime.performance_metrics.forecasting.probabilistic import LogLoss, PinballLoss
+from sktime.split import ExpandingWindowSplitter, SingleWindowSplitter, SlidingWindowSplitter
 from sktime.transformations.boxcox import LogTransformer
 
 from sktime_tvfi import AutoTVFIForecaster, FIForecaster, TVFIForecaster, simulate_tvfi
 from sktime_tvfi.datasets import load_eurusd
 from sktime_tvfi.evaluation import backtest
 from sktime_tvfi.exceptions import TVFIWarning
-from sktime_tvfi.metrics import CRPS, diebold_mariano
+from sktime_tvfi.metrics import CRPS, QLIKE, diebold_mariano
 
 Y = simulate_tvfi(np.linspace(-0.1, 0.5, 260), random_state=1)
 CV = ExpandingWindowSplitter(fh=[1, 2, 6], initial_window=220)
@@ -146,7 +151,8 @@ def test_a_bad_series_is_named_and_the_rest_can_be_kept(spoil):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"cv": SlidingWindowSplitter()}, "ExpandingWindowSplitter"),
+        ({"cv": SingleWindowSplitter(1)}, "ExpandingWindowSplitter or a SlidingWindowSplitter"),
+        ({"cv": SlidingWindowSplitter(start_with_window=False)}, "start_with_window"),
         ({"cv": ExpandingWindowSplitter(fh=[0, 1])}, "cv.fh"),
         ({"cv": ExpandingWindowSplitter(initial_window=260)}, "260 steps, but cv needs 261"),
         ({"refit_every": 0}, "refit_every"),
@@ -158,3 +164,104 @@ def test_a_bad_series_is_named_and_the_rest_can_be_kept(spoil):
 def test_bad_arguments(options, message):
     with pytest.raises((ValueError, TypeError), match=message):
         scores_of(**{"forecaster": FIForecaster()} | options)
+
+
+MONTHLY = 10 + Y.set_axis(pd.period_range("2000-01", periods=260, freq="M"))
+FEW = ExpandingWindowSplitter(fh=[1, 2], initial_window=240, step_length=6)
+
+
+@pytest.mark.parametrize(
+    "rival",
+    [
+        ThetaForecaster(deseasonalize=False),
+        ExponentialSmoothing(),
+        AutoETS(),
+        LogTransformer() * ExponentialSmoothing(),
+        EnsembleForecaster([("a", FIForecaster()), ("b", ExponentialSmoothing())]),
+    ],
+    ids=lambda rival: type(rival).__name__,
+)
+def test_a_rival_that_would_go_stale_is_refitted_at_every_origin(rival):
+    metric = MeanSquaredError()
+    result = backtest(
+        {"r": rival, "m": FIForecaster()}, MONTHLY, FEW, scoring=metric, progress=False
+    )
+    folds = evaluate(rival, FEW, MONTHLY, strategy="refit", scoring=metric, error_score="raise")
+    assert_allclose(result.scores["r"].mean(axis=1), folds.iloc[:, 0])
+    assert result.refit_every == {"r": None, "m": 200}
+    assert "Refitted at every origin: r" in repr(result)
+
+
+def test_rivals_that_can_take_in_data_are_not_refitted():
+    rivals = {"ar": AutoREG(lags=2), "seasonal": NaiveForecaster(sp=12), "held": AutoETS()}
+    options = {"scoring": MeanSquaredError(), "progress": False, "refit_stale": False}
+    result = backtest(rivals, MONTHLY, FEW, **options)
+    assert set(result.refit_every.values()) == {200}
+    y = MONTHLY.to_numpy()
+    lagged = np.column_stack([np.ones(258), y[1:-1], y[:-2]])
+    errors = y[2:] - lagged @ np.linalg.lstsq(lagged[:238], y[2:240])[0]
+    assert_allclose(result.scores["ar"][1], errors[238:257:6] ** 2)
+    del rivals["held"], options["refit_stale"]
+    assert set(backtest(rivals, MONTHLY, FEW, **options).refit_every.values()) == {200}
+
+
+@pytest.mark.parametrize(
+    "model",
+    [TVFIForecaster(), AutoTVFIForecaster(), FIForecaster(sp=12), NaiveForecaster("mean")],
+    ids=str,
+)
+@pytest.mark.parametrize("initial", [None, 230])
+def test_a_sliding_window_equals_evaluate(model, initial):
+    y, cv = (
+        with_gaps(MONTHLY + np.sin(np.arange(260) * np.pi / 6)),
+        SlidingWindowSplitter([1, 3], 200, 11, initial),
+    )
+    folds = evaluate(model, cv, y, scoring=CRPS(), error_score="raise")
+    scores = scores_of(model, y, cv, refit_every=None)
+    assert_allclose(scores.mean(axis=1), folds["test_CRPS"], atol=1e-9)
+
+
+def test_between_estimations_the_filter_runs_on_from_the_windows_start():
+    scores = scores_of(FIForecaster(), cv=SlidingWindowSplitter(1, 200), refit_every=30)
+    model = FIForecaster().fit(Y[30:230]).update(Y[230:245], update_params=False)
+    assert scores.loc[244, 1] == pytest.approx(CRPS()(Y[245:246], model.predict_proba(1)))
+
+
+METRICS = [
+    CRPS(),
+    CRPS(weight="tails"),
+    CRPS(threshold=10.5),
+    QLIKE(),
+    LogLoss(),
+    PinballLoss(alpha=[0.1, 0.7]),
+    MeanSquaredError(),
+    MeanAbsoluteError(),
+]
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        FIForecaster(lower_bound=9),
+        TVFIForecaster(),
+        FIForecaster(variance="garch", innovations="t"),
+        AutoTVFIForecaster(),
+    ],
+    ids=str,
+)
+def test_a_list_of_scores_is_batched_and_equals_evaluate(model, monkeypatch):
+    y, held = MONTHLY.clip(9), model.clone().set_params(refit_every=200)
+    folds = evaluate(held, FEW, y, None, "update", METRICS, error_score="raise")
+    monkeypatch.setattr(type(model), "fit", None)  # the batched path does without sktime
+    result = backtest({"m": model}, y, FEW, scoring=METRICS, progress=False)
+    assert list(result.by_score) == [metric.name for metric in METRICS]
+    for name, each in result.by_score.items():
+        assert_allclose(each.scores["m"].mean(axis=1), folds[f"test_{name}"], rtol=2e-6)
+    assert result.scores["m"].equals(scores_of(model, y, FEW))
+
+
+def test_a_list_of_scores_fits_a_rival_once_and_keeps_namesakes_apart():
+    metrics = [CRPS(), PinballLoss(alpha=0.1), PinballLoss(alpha=0.9)]
+    result = backtest({"m": NaiveForecaster()}, Y, FEW, scoring=metrics, progress=False)
+    for metric, each in zip(metrics, result.by_score.values(), strict=True):
+        assert each.scores["m"].equals(scores_of(NaiveForecaster(), cv=FEW, scoring=metric))

@@ -15,7 +15,16 @@ from numpy.testing import assert_allclose
 from sktime_tvfi.datasets import read_hadcrut
 
 ROOT = Path(__file__).parents[1]
-MODULES = ["", ".datasets", ".distributions", ".evaluation", ".exceptions", ".metrics", ".plotting"]
+MODULES = [
+    "",
+    ".datasets",
+    ".diagnostics",
+    ".distributions",
+    ".evaluation",
+    ".exceptions",
+    ".metrics",
+    ".plotting",
+]
 PUBLIC = {
     name: getattr(module, name)
     for module in (importlib.import_module(f"sktime_tvfi{path}") for path in MODULES)

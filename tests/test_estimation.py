@@ -242,3 +242,10 @@ def test_missing_regressors_are_named():
         model.update(fi(301))
     with pytest.raises(ValueError, match="'x' at 7"):
         model.fit(fi(), X.drop(7))
+
+
+def test_a_weekly_column_of_a_daily_frame_reaches_the_true_likelihoods_peak():
+    y = fi(1400).where(np.arange(1400) % 7 == 0)
+    wide = {"d_bounds": (-0.9, 1.5), "mean": 0.0}
+    best = max(fitted(FIForecaster(d=d, **wide), y)["loglik"] for d in np.linspace(-0.5, 0.8, 14))
+    assert fitted(FIForecaster(**wide), y)["loglik"] > best - 0.5

@@ -9,6 +9,7 @@ from scipy import signal
 
 from sktime_tvfi import FIForecaster, TVFIForecaster, simulate_tvfi
 from sktime_tvfi._estimation.maximum import likelihood_around
+from sktime_tvfi._filter.covariates import Covariates
 from sktime_tvfi._filter.memory import build_table, tracking_basis
 from sktime_tvfi._filter.model import Model
 from sktime_tvfi._filter.spec import Parameters, Spec
@@ -43,7 +44,7 @@ def random_case(seed):
 def test_tracking_estimation_and_paths_match_the_twin(seed):
     model, arguments = random_case(seed)
     y = with_gaps(fi(300, seed=seed), share=0.1 * (seed % 2), seed=seed).to_numpy()
-    none = np.empty((300, 0))
+    none = Covariates.counting(300)
     expected, trace = twin.run(y, **arguments), model.trace(y, none)
     for field in ("d", "mean", "sd"):
         assert_allclose(getattr(trace, field), getattr(expected, field), rtol=0, atol=1e-9)
@@ -51,11 +52,11 @@ def test_tracking_estimation_and_paths_match_the_twin(seed):
     lanes = likelihood_around(model, y, none).of(model.parameters, 37)
     assert_allclose(lanes, expected.loglik, rtol=1e-7)
 
-    shocks, steps = np.random.default_rng(seed).standard_normal((15, 37)), np.arange(1, 16)
+    shocks, steps = np.random.default_rng(seed).standard_normal((45, 37)), np.arange(1, 46)
     state = model.states(y, none, np.array([300]), None)
-    draws = model.draws(state, steps, np.empty((15, 1, 0)), shocks)
+    draws = model.draws(state, steps, Covariates.counting(45)[:, None], shocks)
     for path in (0, 36):
-        future = np.append(y, np.full(15, np.nan))
+        future = np.append(y, np.full(45, np.nan))
         filled = np.append(np.full(300, np.nan), shocks[:, path])
         assert_allclose(
             draws[:, 0, path], twin.run(future, **arguments, shocks=filled).x[300:], atol=1e-9

@@ -6,9 +6,9 @@ from sktime.utils.estimator_checks import check_estimator, parametrize_with_chec
 
 from sktime_tvfi import AutoTVFIForecaster, FIForecaster, TVFIForecaster
 from sktime_tvfi.distributions import ForecastDistribution
-from sktime_tvfi.metrics import CRPS, DieboldMariano
+from sktime_tvfi.metrics import CRPS, QLIKE, DieboldMariano
 
-CLASSES = [FIForecaster, TVFIForecaster, AutoTVFIForecaster, CRPS, DieboldMariano]
+CLASSES = [FIForecaster, TVFIForecaster, AutoTVFIForecaster, CRPS, QLIKE, DieboldMariano]
 
 
 @parametrize_with_checks(CLASSES)

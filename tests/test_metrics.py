@@ -13,7 +13,7 @@ from statsmodels.tsa.stattools import diebold_mariano_test
 from sktime_tvfi import FIForecaster, TVFIForecaster
 from sktime_tvfi._marginals.mixtures import Mixtures
 from sktime_tvfi._marginals.shocks import NORMAL
-from sktime_tvfi.metrics import CRPS, DieboldMariano, diebold_mariano
+from sktime_tvfi.metrics import CRPS, QLIKE, DieboldMariano, diebold_mariano
 
 Y = pd.Series([0.3, 1.2, 9.0])
 MU = np.array([[0.0], [1.0], [0.5]])
@@ -225,3 +225,51 @@ def test_the_metric_class_on_points_and_distributions():
         metric(TRUTH, FIRST, y_pred_benchmark=SECOND.set_axis(range(1, 701)))
     with pytest.raises(ValueError, match="needs y_pred_benchmark"):
         metric(TRUTH, FIRST)
+
+
+WEIGHTS = {
+    "left": lambda a: (1 - a) ** 2,
+    "right": lambda a: a**2,
+    "tails": lambda a: (2 * a - 1) ** 2,
+    "centre": lambda a: a * (1 - a),
+}
+
+
+def forecasts_with_known_quantiles():
+    for model in (
+        FIForecaster(),
+        TVFIForecaster(),
+        FIForecaster(variance="garch", innovations="t"),
+    ):
+        yield model.fit(fi()).predict_proba([4])
+    yield skpro.Gamma([[2.0]], 1.5, index=pd.Index([303]))
+
+
+@pytest.mark.parametrize("y", [-1.0, 0.6])
+def test_weights_and_thresholds_match_their_integrals(y):
+    truth, a = pd.Series([y], [303]), (np.arange(4000) + 0.5) / 4000
+    for forecast in forecasts_with_known_quantiles():
+        q = forecast.iloc[np.zeros(4000, dtype=int)].ppf(a[:, None]).to_numpy()[:, 0]
+        for name, weight in WEIGHTS.items():
+            direct = np.mean(2 * weight(a) * ((y < q) - a) * (q - y))
+            assert CRPS(weight=name)(truth, forecast) == pytest.approx(direct, rel=1.5e-3)
+        z = 0.3 + (np.arange(12_000) + 0.5) / 1000
+        direct = np.sum((np.searchsorted(q, z) / 4000 - (y <= z)) ** 2) / 1000
+        assert CRPS(threshold=0.3)(truth, forecast) == pytest.approx(direct, rel=2e-3)
+
+
+def test_weights_and_thresholds_on_a_point_forecast():
+    truth, point = pd.Series([1.0]), pd.Series([4.0])
+    assert CRPS(threshold=3)(truth, point) == pytest.approx(1)
+    assert CRPS(weight="left")(truth, point) == pytest.approx(3 * 2 / 4, rel=1e-5)
+    with pytest.raises(ValueError, match=r"^weight must"):
+        CRPS(weight="center")
+
+
+def test_qlike():
+    y, h = pd.Series([2.0, 1.0, 0.0, np.nan]), pd.Series([1.0, 1.0, 1.0, 1.0])
+    assert QLIKE()(y, h) == pytest.approx((1 - np.log(2)) / 2)
+    assert QLIKE()(y, skpro.Normal(h.to_frame().to_numpy(), 3.0)) == QLIKE()(y, h)
+    assert QLIKE()(y, h - 1) == np.inf
+    with pytest.raises(ValueError, match="QLIKE scores variances"):
+        QLIKE()(-y, h)

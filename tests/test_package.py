@@ -13,19 +13,11 @@ import sktime_tvfi
 
 PACKAGE = Path(sktime_tvfi.__file__).parent
 # From the bottom up. A layer imports only from those before it.
-LAYERS = ["_types", "_limits", "_jit", "_arguments", "exceptions", "_marginals", "_filter"]
-LAYERS += ["_estimation", "_auto"]
+LAYERS = ["_types", "_limits", "_progress", "_optional", "_jit", "_arguments", "exceptions"]
+LAYERS += ["_marginals", "_filter", "_estimation", "_auto"]
 ARRAYS_ONLY = len(LAYERS)
-LAYERS += [
-    "_parallel",
-    "_labels",
-    "_simulate",
-    "datasets",
-    "distributions",
-    "metrics",
-    "forecasting",
-]
-LAYERS += ["evaluation", "plotting", "__init__"]
+LAYERS += ["_parallel", "_labels", "_simulate", "datasets", "diagnostics", "distributions"]
+LAYERS += ["metrics", "forecasting", "evaluation", "plotting", "__init__"]
 
 
 def test_imports_point_down():

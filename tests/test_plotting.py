@@ -10,6 +10,7 @@ from sktime.split import ExpandingWindowSplitter
 from statsmodels.tsa.stattools import acf
 
 from sktime_tvfi import FIForecaster, TVFIForecaster, plotting
+from sktime_tvfi.diagnostics import local_whittle
 from sktime_tvfi.evaluation import backtest
 
 Y = fi().set_axis(pd.period_range("1659-01", periods=300, freq="M"))
@@ -63,3 +64,10 @@ def test_cumulative_difference(ax):
     result = backtest(models, Y, ExpandingWindowSplitter([1, 2], 200), progress=False)
     assert plotting.plot_cumulative_difference(result, "a", "b", horizon=2, ax=ax) is ax
     assert_allclose(ax.lines[0].get_ydata(), result.cumulative_difference("a", "b", 2))
+
+
+def test_the_rolling_local_whittle_estimate_lies_at_each_windows_centre():
+    y = fi(600)
+    line = plotting.plot_d_path(TVFIForecaster().fit(y), whittle_window=200).lines[1]
+    assert line.get_xdata()[[0, -1]].tolist() == [100, 500]
+    assert line.get_ydata()[-1] == pytest.approx(local_whittle(y[400:]).d)

@@ -7,6 +7,8 @@ import numpy as np
 from sktime_tvfi._types import Floats
 
 _LEAST_SKEWNESS = 0.5
+_LEAST_SPREAD = 0.15  # in means; below it a transform is nearly a straight line
+_FEWEST = 40
 
 
 @dataclass(frozen=True)
@@ -21,11 +23,6 @@ class Transform:
     name: str = "none"
     unit: float = 1.0
     ceiling: float = np.inf  # in that unit
-
-    @property
-    def floor(self) -> float:
-        """The least value that the transform tells apart."""
-        return -np.inf if self.name == "none" else 0.0
 
     def _curve(self, y: Floats | float) -> Floats:
         return np.sqrt(y) if self.name == "sqrt" else np.log1p(y)
@@ -43,20 +40,41 @@ class Transform:
     def back(self, values: Floats) -> Floats:
         if self.name == "none":
             return values
+        top = self._curve(self.ceiling)
+        if values.min() >= 0 and values.max() <= top:  # the usual case takes half the time
+            return self.unit * self._curve_back(values)
         sizes = np.abs(values)
-        within = np.minimum(sizes, self._curve(self.ceiling))
-        curve = within**2 if self.name == "sqrt" else np.expm1(within)
-        return np.copysign(self.unit * (curve + (sizes - within) * self._slope_back), values)
+        within = np.minimum(sizes, top)
+        sizes = self._curve_back(within) + (sizes - within) * self._slope_back
+        return np.copysign(self.unit * sizes, values)
+
+    def _curve_back(self, values: Floats) -> Floats:
+        return values**2 if self.name == "sqrt" else np.expm1(values)
+
+
+def _skewness(seen: Floats) -> float:
+    centred = (seen - seen.mean()) / np.ptp(seen)
+    return float(np.mean(centred**3) / np.mean(centred**2) ** 1.5)
+
+
+def has_floor(seen: Floats) -> bool:
+    """Say whether values look unable to be negative: none is, and they pile up towards 0."""
+    return bool(
+        seen.min() >= 0 and (np.mean(seen == 0) > 0.02 or _skewness(seen) > _LEAST_SKEWNESS)
+    )
 
 
 def transforms_for(y: Floats) -> list[Transform]:
-    """Return the transforms worth trying: none, unless y is non-negative and right-skewed."""
+    """Return the transforms worth trying: none, unless y is non-negative and varies widely."""
     seen = y[~np.isnan(y)]
-    if seen.min() < 0:
+    if len(seen) < _FEWEST or seen.min() < 0:
         return []
-    centred = (seen - seen.mean()) / np.ptp(seen)
-    if np.mean(centred**3) < _LEAST_SKEWNESS * np.mean(centred**2) ** 1.5:
+    mean = float(seen.mean())
+    spread = np.std(seen / mean)
+    if spread < _LEAST_SPREAD / (3 if _skewness(seen) > _LEAST_SKEWNESS else 1):
         return []
-    # The logarithm is of y plus this unit, which keeps zeros from dominating it.
-    unit = 0.1 * float(seen.mean())
-    return [Transform(name, unit, 2 * float(seen.max()) / unit) for name in ("sqrt", "log")]
+    # The logarithm is of y plus a unit, which keeps values near 0 from dominating it.
+    near_zero = np.quantile(seen, 0.01) < 0.02 * mean
+    unit = mean * (0.1 if near_zero else 0.005)
+    names = ("sqrt", "log") if near_zero or spread > 0.5 else ("log",)
+    return [Transform(name, unit, 2 * float(seen.max()) / unit) for name in names]

@@ -11,8 +11,10 @@ from scipy import special
 from sktime_tvfi._estimation.maximum import LARGEST_STATIONARY_D, estimate, likelihood_around
 from sktime_tvfi._estimation.search import spread_points
 from sktime_tvfi._estimation.space import DF_RANGE, DYNAMICS, LEAST_GARCH_FORGETTING
+from sktime_tvfi._filter.covariates import Covariates
 from sktime_tvfi._filter.model import Model
 from sktime_tvfi._filter.spec import largest_root
+from sktime_tvfi._progress import counted
 from sktime_tvfi._types import Floats
 
 _Z_95 = float(special.ndtri(0.975))
@@ -74,12 +76,14 @@ def parameter_names(model: Model) -> Iterator[tuple[Name, bool]]:
 
 def parameter_count(model: Model) -> int:
     """Count the estimated parameters."""
-    return sum(estimated for _, estimated in parameter_names(model))
+    return sum(estimated for _, estimated in parameter_names(model)) + round(model.season.freedom)
 
 
 def value_of(model: Model, name: Name) -> float:
     """Return a parameter in the data's units."""
     field, i = name
+    if field == "mean":
+        return model.mean + model.season.centre
     if field == "sigma":
         return model.spec.sigma or model.parameters.sigma * model.scale
     value = getattr(model.parameters if hasattr(model.parameters, field) else model, field)
@@ -97,7 +101,7 @@ def _shifted(model: Model, name: Name, shift: float) -> Model:
     return replace(model, parameters=replace(model.parameters, **moved))
 
 
-def estimates(model: Model, y: Floats, exog: Floats) -> dict[Name, Estimate]:
+def estimates(model: Model, y: Floats, covariates: Covariates) -> dict[Name, Estimate]:
     """Return every parameter with its uncertainty."""
     names = dict(parameter_names(model))
     free = [name for name, estimated in names.items() if estimated]
@@ -109,15 +113,15 @@ def estimates(model: Model, y: Floats, exog: Floats) -> dict[Name, Estimate]:
 
     errors: dict[Name, float | str] = {name: _obstacle(model, name) for name in free}
     if model.spec.mean == "sample":
-        errors["mean", None] = _sample_mean_error(model, y, exog)
-    errors |= _sandwich_errors(model, y, exog, [name for name in free if errors[name] == ""])
+        errors["mean", None] = _sample_mean_error(model, y, covariates)
+    errors |= _sandwich_errors(model, y, covariates, [name for name in free if errors[name] == ""])
     for name, error in errors.items():
         value = table[name].value
         if isinstance(error, str):
             table[name] = Estimate(value, note=error)
         else:
             table[name] = Estimate(value, error, value - _Z_95 * error, value + _Z_95 * error)
-    for field, (lower, upper) in _profile_intervals(model, y, exog).items():
+    for field, (lower, upper) in _profile_intervals(model, y, covariates).items():
         table[field, None] = table[field, None]._replace(lower=lower, upper=upper)
     return table
 
@@ -149,9 +153,9 @@ def _obstacle(model: Model, name: Name) -> str:
     return ON_BOUNDARY if on_boundary.get(field) else ""
 
 
-def _sample_mean_error(model: Model, y: Floats, exog: Floats) -> float | str:
+def _sample_mean_error(model: Model, y: Floats, covariates: Covariates) -> float | str:
     """Return the sample mean's standard deviation under the model, with d at its average."""
-    d = float(model.trace(y, exog).d.mean())
+    d = float(model.trace(y, covariates).d.mean())
     if d >= 0.5:
         return NOT_STATIONARY
     average = replace(model, parameters=replace(model.parameters, d0=d))
@@ -160,19 +164,19 @@ def _sample_mean_error(model: Model, y: Floats, exog: Floats) -> float | str:
 
 
 def _sandwich_errors(
-    model: Model, y: Floats, exog: Floats, names: list[Name]
+    model: Model, y: Floats, covariates: Covariates, names: list[Name]
 ) -> dict[Name, float | str]:
     """Return errors that hold for shocks of any shape. A moving d is held on its fitted path."""
     if not names:
         return {}
-    forced_d = model.trace(y, exog).d if model.spec.moving else np.empty(0)
-    steps = np.array([_difference_step(model, exog, name) for name in names])
+    forced_d = model.trace(y, covariates).d if model.spec.moving else np.empty(0)
+    steps = np.array([_difference_step(model, covariates, name) for name in names])
 
     def terms(*moves: tuple[int, int]) -> Floats:
         moved = model
         for i, sign in moves:
             moved = _shifted(moved, names[i], sign * steps[i])
-        return moved.loglik_terms(y, exog, forced_d)
+        return moved.loglik_terms(y, covariates, forced_d)
 
     scores = np.array([(terms((i, 1)) - terms((i, -1))) / 2 for i in range(len(names))])
     information = np.empty((len(names), len(names)))
@@ -184,15 +188,15 @@ def _sandwich_errors(
     if not np.isfinite(correlation).all() or np.linalg.eigvalsh(correlation).min() < 1e-6:
         lagged = [name for name in names if name[0] in ("ar", "ma", "garch_alpha", "garch_beta")]
         others = [name for name in names if name not in lagged] if lagged else []
-        return dict.fromkeys(names, FLAT) | _sandwich_errors(model, y, exog, others)
+        return dict.fromkeys(names, FLAT) | _sandwich_errors(model, y, covariates, others)
     influence = np.linalg.solve(correlation, scores / sizes[:, None]) / sizes[:, None]
     return dict(zip(names, (steps * np.linalg.norm(influence, axis=1)).tolist(), strict=True))
 
 
-def _difference_step(model: Model, exog: Floats, name: Name) -> float:
+def _difference_step(model: Model, covariates: Covariates, name: Name) -> float:
     sigma, p = value_of(model, ("sigma", None)), model.parameters
     if name[0] == "coefficients":
-        return 1e-3 * sigma / float(np.nanmax(np.abs(exog[:, name[1]])))
+        return 1e-3 * sigma / float(np.nanmax(np.abs(covariates.exog[:, name[1]])))
     if name[0].startswith("garch"):
         return min(1e-5, value_of(model, name) / 4)
     if name[0] == "d0" and model.spec.exact:
@@ -200,14 +204,16 @@ def _difference_step(model: Model, exog: Floats, name: Name) -> float:
     return {"sigma": 1e-4 * sigma, "mean": 1e-2 * sigma, "df": 1e-3 * p.df}.get(name[0], 1e-4)
 
 
-def _profile_intervals(model: Model, y: Floats, exog: Floats) -> dict[str, tuple[float, float]]:
+def _profile_intervals(
+    model: Model, y: Floats, covariates: Covariates
+) -> dict[str, tuple[float, float]]:
     """Return the range of each dynamic parameter over the points that the data do not reject.
 
     The points are found by sampling, so jumps do no harm. Other parameters stay at their estimates.
     """
     if not model.spec.moving:
         return {}
-    likelihood = likelihood_around(model, y, exog)
+    likelihood = likelihood_around(model, y, covariates)
     names = [name for name in DYNAMICS if name in likelihood.box]
     if not names:
         return {}
@@ -232,17 +238,24 @@ def _profile_intervals(model: Model, y: Floats, exog: Floats) -> dict[str, tuple
     return {name: (min(values), max(values)) for name, values in accepted.items()}
 
 
-def constant_d_statistics(model: Model, y: Floats, exog: Floats, count: int, seed: int) -> Floats:
+def constant_d_statistics(
+    model: Model, y: Floats, covariates: Covariates, count: int, seed: int
+) -> Floats:
     """Return the likelihood ratio against a constant d for y, then for series drawn with one."""
-    constant = replace(model.spec, moving=False)
+    moving_spec = replace(model.spec, period=0)  # each estimation chooses its seasonal factor
+    constant = replace(moving_spec, moving=False)
 
     def ratio(series: Floats) -> float:
-        moving, held = (estimate(spec, series, exog) for spec in (model.spec, constant))
+        moving, held = (estimate(spec, series, covariates) for spec in (moving_spec, constant))
         return 2 * float(
-            np.sum(moving.loglik_terms(series, exog) - held.loglik_terms(series, exog))
+            np.sum(moving.loglik_terms(series, covariates) - held.loglik_terms(series, covariates))
         )
 
-    null, rng = estimate(constant, y, exog), np.random.default_rng(seed)
-    level = np.where(np.isnan(y), np.nan, null.level(np.arange(len(y)), exog))
-    shocks = (null.shock.ppf(rng.random(len(y)).clip(1e-16)) for _ in range(count))
-    return np.array([ratio(y), *(ratio(level + null.scale * null.generate(z)) for z in shocks)])
+    null, rng = estimate(constant, y, covariates), np.random.default_rng(seed)
+    level, scale = null.level(np.arange(len(y)), covariates)
+    level = np.where(np.isnan(y), np.nan, level)
+    shocks = (
+        null.shock.ppf(rng.random(len(y)).clip(1e-16))
+        for _ in counted(range(count), "bootstrap", count)
+    )
+    return np.array([ratio(y), *(ratio(level + scale * null.generate(z)) for z in shocks)])

@@ -18,7 +18,9 @@ from scipy import optimize
 
 from sktime_tvfi._estimation import search
 from sktime_tvfi._estimation.regression import Regression
+from sktime_tvfi._estimation.seasons import FEWEST_OBSERVATIONS, fit_season, lag_periods
 from sktime_tvfi._estimation.space import DYNAMICS, DirectLikelihood, Likelihood, Point
+from sktime_tvfi._filter.covariates import Covariates
 from sktime_tvfi._filter.model import Model
 from sktime_tvfi._filter.spec import Parameters, Spec, largest_root
 from sktime_tvfi._marginals.shocks import EmpiricalShock
@@ -57,42 +59,61 @@ class _UnsettledError(Exception):
     """Refilling the gaps leads away from the peak."""
 
 
-def estimate(spec: Spec, y: Floats, exog: Floats) -> Model:
+def estimate(spec: Spec, y: Floats, covariates: Covariates) -> Model:
     """Estimate a model's free parameters. The result depends on the arguments alone."""
-    model = fit(spec, y, exog).model
+    model = _fit_seasonal(spec, y, covariates) if spec.cycles else fit(spec, y, covariates).model
     if not spec.empirical or model.is_flat:
         return model
-    residuals = model.residuals(y, exog)
+    residuals = model.residuals(y, covariates)
     if np.ptp(residuals) == 0:
         return model
     return replace(model, residual_shock=EmpiricalShock.from_residuals(residuals))
 
 
+def _fit_seasonal(spec: Spec, y: Floats, covariates: Covariates) -> Model:
+    """Fit the season, then the rest. A seasonal ARMA factor follows its drift, if BIC agrees."""
+    count, held = np.sum(~np.isnan(y)), not isinstance(spec.mean, str)
+    if count < FEWEST_OBSERVATIONS or np.nanmin(y) == np.nanmax(y):
+        return fit(spec, y, covariates).model
+    season = fit_season(y, covariates, list(spec.cycles), asked=True)
+    season = replace(season, centre=float(spec.mean)) if held else season
+    adjusted = season.at(covariates.clock).remove(y, covariates)
+    inner = replace(spec, mean=0.0) if held else spec
+    for period in [] if spec.exact else lag_periods(list(spec.cycles), len(y))[:1]:
+        pilots = [fit(replace(inner, moving=False, period=p), *adjusted).model for p in (0, period)]
+        without, drifting = (_loglik(pilot, *adjusted) for pilot in pilots)
+        inner = replace(inner, period=period) if drifting > without + np.log(count) else inner
+    model = fit(inner, *adjusted).model
+    return replace(model, spec=replace(model.spec, mean=spec.mean), season=season)
+
+
 def fit(
-    spec: Spec, y: Floats, exog: Floats, near: Point | None = None, settled: float = 1e-4
+    spec: Spec, y: Floats, covariates: Covariates, near: Point | None = None, settled: float = 1e-4
 ) -> Peak:
     """Maximise the likelihood, first with d constant.
 
     `near` starts that stage from the fit of a like model. The alternation stops once a round
     changes the log-likelihood by less than `settled`.
     """
-    regression = Regression(spec, y, exog)
+    regression = Regression(spec, y, covariates.exog)
     model = regression.least_squares()
     if model.scale == 0:
         return Peak(_flat(model), {})
-    alternate = partial(_alternate, regression, y, exog, settled)
+    alternate = partial(_alternate, regression, y, covariates, settled)
     constant = replace(spec, moving=False)
     if spec.exact:
-        return alternate(partial(_fit_exact, y, exog), Peak(model, {}), _CONSTANT_D_ROUNDS)
+        return alternate(partial(_fit_exact, y, covariates), Peak(model, {}), _CONSTANT_D_ROUNDS)
     start = Peak(replace(model, spec=constant), near or {})
     try:
-        found = alternate(partial(_fit_constant_d, y, exog), start, _CONSTANT_D_ROUNDS)
+        found = alternate(partial(_fit_constant_d, y, covariates), start, _CONSTANT_D_ROUNDS)
     except _UnsettledError:
-        found = alternate(partial(_fit_constant_d, y, exog, direct=True), start, _DIRECT_ROUNDS)
+        found = alternate(
+            partial(_fit_constant_d, y, covariates, direct=True), start, _DIRECT_ROUNDS
+        )
     if not spec.moving:
         return found
     start = Peak(replace(found.model, spec=spec), found.point)
-    return alternate(partial(_fit_moving_d, y, exog), start, _MOVING_D_ROUNDS)
+    return alternate(partial(_fit_moving_d, y, covariates), start, _MOVING_D_ROUNDS)
 
 
 def _flat(model: Model) -> Model:
@@ -112,7 +133,7 @@ def _flat(model: Model) -> Model:
 def _alternate(
     regression: Regression,
     y: Floats,
-    exog: Floats,
+    covariates: Covariates,
     settled: float,
     improve: Callable[[Peak], Peak],
     start: Peak,
@@ -123,18 +144,20 @@ def _alternate(
         return current
     # A moving d starts from a complete model, and must not end below it.
     nested = spec.moving and spec.alpha in (None, 0) and spec.beta in (None, 1) and not spec.omega
-    peaks = [(_loglik(start.model, y, exog), start)] if nested else []
+    peaks = [(_loglik(start.model, y, covariates), start)] if nested else []
     refilling = gapped and rounds == _CONSTANT_D_ROUNDS and not spec.exact
     # White noise is the least that a model with d free should reach.
-    best = _loglik(start.model, y, exog) if refilling and _holds_white_noise(spec) else -np.inf
+    best = (
+        _loglik(start.model, y, covariates) if refilling and _holds_white_noise(spec) else -np.inf
+    )
     previous = np.inf
     for done in range(1, rounds + 1):
         model = current.model
-        if not gapped or _loglik(model, y, exog) > -np.inf:
-            model = regression.generalised(model, model.standardise(y, exog))
-        current, loglik = Peak(model, current.point), _loglik(model, y, exog)
+        if not gapped or _loglik(model, y, covariates) > -np.inf:
+            model = regression.generalised(model, model.standardise(y, covariates))
+        current, loglik = Peak(model, current.point), _loglik(model, y, covariates)
         peaks.append((loglik, current))
-        converged, best = abs(loglik - previous) < settled, max(best, loglik)
+        converged, best = done > 1 and abs(loglik - previous) < settled, max(best, loglik)
         if refilling and (not loglik > best - _LARGEST_FALL or (done == rounds and not converged)):
             raise _UnsettledError
         if done == rounds or converged or loglik == -np.inf:
@@ -147,19 +170,21 @@ def _holds_white_noise(spec: Spec) -> bool:
     return spec.d0 is None and spec.sigma is None and spec.d_bounds[0] <= 0 <= spec.d_bounds[1]
 
 
-def _loglik(model: Model, y: Floats, exog: Floats) -> float:
+def _loglik(model: Model, y: Floats, covariates: Covariates) -> float:
     """Return the true log-likelihood; minus infinity if the filter explodes."""
     with np.errstate(all="ignore"):
-        loglik = float(model.loglik_terms(y, exog).sum())
+        loglik = float(model.loglik_terms(y, covariates).sum())
     return loglik if loglik > -_EXPLODED * len(y) else -np.inf
 
 
-def likelihood_around(model: Model, y: Floats, exog: Floats, filled: bool = True) -> Likelihood:
+def likelihood_around(
+    model: Model, y: Floats, covariates: Covariates, filled: bool = True
+) -> Likelihood:
     """Build the likelihood of y less the model's level, with gaps filled by its predictions.
 
     Unless `filled`, the model has no parameters yet, and gaps are bridged by straight lines.
     """
-    x = model.standardise(y, exog)
+    x = model.standardise(y, covariates)
     observed = ~np.isnan(x)
     if not observed.all():
         times = np.arange(len(x))
@@ -168,7 +193,7 @@ def likelihood_around(model: Model, y: Floats, exog: Floats, filled: bool = True
     return Likelihood(model.spec, x, observed, model.scale)
 
 
-def _improved(
+def improved(
     likelihood: Likelihood, point: Point, names: list[str], method: Callable[..., Floats]
 ) -> Point:
     """Run a search over the named coordinates."""
@@ -182,7 +207,7 @@ def _improved(
 
 def _climbed(likelihood: Likelihood, point: Point) -> Point:
     climb = partial(search.climb, settled=_CLIMB_SETTLED)
-    return _improved(likelihood, point, list(likelihood.box), climb)
+    return improved(likelihood, point, list(likelihood.box), climb)
 
 
 def _with_best_d(likelihood: Likelihood, point: Point) -> Point:
@@ -192,14 +217,16 @@ def _with_best_d(likelihood: Likelihood, point: Point) -> Point:
     return point | {"d0": search.zoom(objective, *likelihood.box["d0"])}
 
 
-def _fit_constant_d(y: Floats, exog: Floats, current: Peak, direct: bool = False) -> Peak:
+def _fit_constant_d(y: Floats, covariates: Covariates, current: Peak, direct: bool = False) -> Peak:
     model, spec = current.model, current.model.spec
     if direct:
         likelihood: Likelihood = DirectLikelihood(
-            spec, model.standardise(y, exog), ~np.isnan(y), model.scale
+            spec, model.standardise(y, covariates), ~np.isnan(y), model.scale
         )
     else:
-        likelihood = likelihood_around(model, y, exog, filled=model.parameters != Parameters())
+        likelihood = likelihood_around(
+            model, y, covariates, filled=model.parameters != Parameters()
+        )
     point = dict.fromkeys([*likelihood.box, "sigma"], 0.0) | _STARTS | current.point
     if set(likelihood.box) <= {"d0"}:
         point = _with_best_d(likelihood, point)
@@ -235,16 +262,16 @@ def _merit(likelihood: Likelihood, peak: Point) -> float:
     return likelihood.at(peak) - _EDGE_CHARGE * bool(unit_ma_root or displaced_d)
 
 
-def _fit_moving_d(y: Floats, exog: Floats, current: Peak) -> Peak:
+def _fit_moving_d(y: Floats, covariates: Covariates, current: Peak) -> Peak:
     model, spec = current.model, current.model.spec
-    likelihood = likelihood_around(model, y, exog)
+    likelihood = likelihood_around(model, y, covariates)
     start = current.point if "alpha" in current.point else likelihood.constant_d(current.point)
     point, dynamics = start, [name for name in likelihood.box if name in DYNAMICS]
     if spec.omega is None and "omega" not in current.point:
         # Search the paper's model first, so that freeing omega never lowers the likelihood.
         others = [name for name in dynamics if name != "omega"]
-        point = _improved(likelihood, point, others, search.evolve)
-    point = _improved(likelihood, point, dynamics, search.evolve)
+        point = improved(likelihood, point, others, search.evolve)
+    point = improved(likelihood, point, dynamics, search.evolve)
     has_jumps = spec.gamma == 0.5 and spec.information_decay == 0
     if len(likelihood.box) > len(dynamics) or not has_jumps:
         point = _climbed(likelihood, point)
@@ -255,11 +282,11 @@ def _fit_moving_d(y: Floats, exog: Floats, current: Peak) -> Peak:
     return Peak(replace(model, parameters=likelihood.parameters(point)), point)
 
 
-def _fit_exact(y: Floats, exog: Floats, current: Peak) -> Peak:
+def _fit_exact(y: Floats, covariates: Covariates, current: Peak) -> Peak:
     model, spec = current.model, current.model.spec
 
     def with_d(d: float) -> tuple[Model, float]:
-        x = model.standardise(y, exog)
+        x = model.standardise(y, covariates)
         trace, _ = replace(model, parameters=Parameters(d)).run(x)
         squares = np.nanmean(((x - trace.mean) / trace.sd) ** 2)
         sigma = float(np.sqrt(squares)) if spec.sigma is None else spec.sigma / model.scale

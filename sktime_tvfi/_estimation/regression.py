@@ -27,7 +27,7 @@ class Regression:
         self.y_size = float(np.abs(y[self.observed]).max())
         self.deviations = y - self.y_centre
         centres = np.zeros(columns.shape[1]) if held else _mean(seen)
-        self.useful = _useful(seen, centres, y[self.observed])
+        self.useful = useful_columns(seen, centres, y[self.observed])
         self.centres = centres[self.useful]
         self.sizes = np.abs(seen[:, self.useful] - self.centres).max(axis=0)
         design = [np.ones(len(y))] * (spec.mean == "gls")
@@ -37,7 +37,7 @@ class Regression:
     def least_squares(self) -> Model:
         """Start a model from ordinary least squares, which also fixes its scale."""
         rows = np.array([self.deviations, *self.design])[:, self.observed]
-        solution = _solve(rows, np.ones(rows.shape[1]))
+        solution = regress(rows, np.ones(rows.shape[1]))
         residuals = rows[0] - np.einsum("c,ct->t", solution, rows[1:])
         largest = float(np.abs(residuals).max())
         flat = largest <= _ROUNDING * self.y_size * (1e3 if len(self.sizes) else 1.0)
@@ -56,7 +56,7 @@ class Regression:
         if model.spec.student:
             df = model.parameters.df
             weights *= (df + 1) / (df - 2 + ((x - trace.mean) / trace.sd) ** 2)
-        return self._with(model, _solve(rows[:, self.observed], weights[self.observed]))
+        return self._with(model, regress(rows[:, self.observed], weights[self.observed]))
 
     def _with(self, model: Model, solution: Floats) -> Model:
         has_constant = self.spec.mean == "gls"
@@ -76,7 +76,7 @@ class Regression:
         )
 
 
-def _useful(columns: Floats, centres: Floats, y: Floats) -> Booleans:
+def useful_columns(columns: Floats, centres: Floats, y: Floats) -> Booleans:
     """Say which columns vary by more than rounding, in a way that those before them do not."""
     useful, directions = np.zeros(len(centres), dtype=bool), []  # type: ignore[var-annotated]
     for i, (column, centre) in enumerate(zip(columns.T, centres, strict=True)):
@@ -102,7 +102,7 @@ def _mean(values: Floats) -> Floats:
     return values[0] + np.mean(values - values[0], axis=0)
 
 
-def _solve(rows: Floats, weights: Floats) -> Floats:
+def regress(rows: Floats, weights: Floats) -> Floats:
     """Regress the first row on the others. einsum's sums do not depend on BLAS threads."""
     if len(rows) == 1:
         return np.empty(0)

@@ -33,8 +33,12 @@ def zoom(objective: Objective, low: float, high: float) -> float:
     return float(grid[middle] + (high - low) / 4 * (before - after) / curvature)
 
 
-def climb(objective: Objective, start: Floats, box: Floats, settled: float) -> Floats:
+def climb(
+    objective: Objective, start: Floats, box: Floats, settled: float, checks: int = 1
+) -> Floats:
     """Find a local maximum by projected BFGS, until steps gain less than `settled`.
+
+    With `checks=0` it stops at the first such step.
 
     A gradient takes one batch, and so does a line search, which can step over a jump. scipy's
     bounded methods are not used as they call threaded BLAS routines: their results change with the
@@ -56,7 +60,7 @@ def climb(objective: Objective, start: Floats, box: Floats, settled: float) -> F
         values = objective(trials)
         gain, best = values.max() - value, trials[values.argmax()]
         stalls = stalls + 1 if gain < settled else 0
-        if stalls > 1 or (stalls and fresh):
+        if stalls > checks or (stalls and fresh):
             return best if gain > 0 else point
         if gain > 0:
             moved, point, before = best - point, best, gradient

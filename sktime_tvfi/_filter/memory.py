@@ -118,6 +118,20 @@ def remember(memory: Floats, decay: Floats, value: float) -> None:
     memory[0] = value
 
 
+@stage
+def remember_lanes(memories: Floats, decay: Floats, values: Floats, width: int) -> None:
+    """Do as `remember` does, for memories that are the columns of a table."""
+    leaving = memories[RECENT - 1]
+    for m in range(len(decay)):
+        sums, share = memories[RECENT + m], decay[m]
+        for i in range(width):
+            sums[i] += leaving[i] - share * sums[i]
+    for j in range(RECENT - 1, -1, -1):
+        older, newer = memories[j], memories[j - 1] if j else values
+        for i in range(width):
+            older[i] = newer[i]
+
+
 @summing_stage
 def recall(memory: Floats, weights: Floats, polynomial: Floats) -> None:
     """Write the past's share of the next fractional difference, as a polynomial in r."""

@@ -8,11 +8,14 @@ import numpy as np
 from scipy import fft, special
 
 from sktime_tvfi._filter import passes
-from sktime_tvfi._filter.draws import balanced_shocks
+from sktime_tvfi._filter.covariates import Covariates, Cycle
+from sktime_tvfi._filter.draws import BalancedShocks
 from sktime_tvfi._filter.memory import Basis, tracking_basis
+from sktime_tvfi._filter.season import NO_SEASON, Season
 from sktime_tvfi._filter.spec import Parameters, Spec, compile_program, position
 from sktime_tvfi._limits import MAX_PATH_STEPS, check_limit
 from sktime_tvfi._marginals import Marginals
+from sktime_tvfi._marginals.censored import censored
 from sktime_tvfi._marginals.curves import QuantileCurves
 from sktime_tvfi._marginals.mixtures import Mixtures
 from sktime_tvfi._marginals.shocks import NORMAL, EmpiricalShock, Shock, StudentShock
@@ -42,8 +45,8 @@ class Trace(NamedTuple):
 class Predictor(Protocol):
     """What a forecaster needs of a model.
 
-    `y` starts at its first observed value and has NaN where one is missing. `exog` has a column
-    for each regressor; for forecasts its axes are step, origin and regressor.
+    `y` starts at its first observed value and has NaN where one is missing. The covariates of
+    forecasts are by step and origin.
     """
 
     @property
@@ -55,22 +58,28 @@ class Predictor(Protocol):
         """Whether the series had no variation to model."""
 
     @property
+    def reads_dates(self) -> bool:
+        """Whether a season follows the labels' dates."""
+
+    @property
     def idle_columns(self) -> tuple[int, ...]:
         """The regressors whose coefficients could not be estimated."""
 
-    def states(self, y: Floats, exog: Floats, times: Integers, start: States | None) -> States:
+    def states(
+        self, y: Floats, covariates: Covariates, times: Integers, start: States | None
+    ) -> States:
         """Return the state after each sorted count of steps, resuming from `start` if given."""
 
     def forecast(
-        self, states: States, steps: Integers, exog: Floats, n_paths: int, seed: int
+        self, states: States, steps: Integers, covariates: Covariates, n_paths: int, seed: int
     ) -> list[Marginals]:
-        """Return, for each of the sorted steps, the distributions from all origins."""
+        """Return batches that count through the origins, for each of the sorted steps in turn."""
 
-    def in_sample(self, y: Floats, exog: Floats, rows: Integers) -> Marginals:
+    def in_sample(self, y: Floats, covariates: Covariates, rows: Integers) -> list[Marginals]:
         """Return the one-step distributions of these rows of y."""
 
     def sample(
-        self, state: States, steps: Integers, exog: Floats, n_paths: int, seed: int
+        self, state: States, steps: Integers, covariates: Covariates, n_paths: int, seed: int
     ) -> Floats:
         """Return independent joint draws: a row for each step, a column for each path."""
 
@@ -80,7 +89,7 @@ class Predictor(Protocol):
 
 @dataclass(frozen=True, eq=False)
 class Model:
-    """y_t = mean + slope * t + exog_t . coefficients + scale * x_t, where the filter runs on x."""
+    """(11): y = S + X coefficients + V (mean + slope t + scale x), where the filter runs on x."""
 
     spec: Spec
     parameters: Parameters
@@ -91,6 +100,7 @@ class Model:
     residual_shock: EmpiricalShock | None = None
     is_flat: bool = False  # then the scale is 0, unless sigma is held
     idle_columns: tuple[int, ...] = ()  # regressors that could not be estimated, and got 0
+    season: Season = NO_SEASON
 
     @cached_property
     def shock(self) -> Shock:
@@ -104,8 +114,21 @@ class Model:
 
     @property
     def is_gaussian(self) -> bool:
+        return self._is_linear and self.spec.lower_bound is None
+
+    @property
+    def _is_linear(self) -> bool:
         spec = self.spec
         return not (spec.moving or spec.garch or spec.student or spec.empirical or self.scale == 0)
+
+    @property
+    def reads_dates(self) -> bool:
+        return self.season.reads_dates
+
+    @property
+    def longest_lag(self) -> int:
+        """How far back the ARMA terms reach."""
+        return max(self.spec.order) + self.spec.period
 
     @cached_property
     def _bounds(self) -> tuple[float, float]:
@@ -121,15 +144,21 @@ class Model:
         """The length of a state."""
         return len(passes.first_state(*self._compiled))
 
-    def level(self, times: Integers, exog: Floats) -> Floats:
-        """Return the part of y that is not filtered."""
-        regression = np.sum(exog * self.coefficients, axis=-1) if len(self.coefficients) else 0.0
-        return self.mean + self.slope * times + regression
+    def level(self, times: Integers, covariates: Covariates) -> tuple[Floats, Floats]:
+        """Return the part of y that is not filtered, and the factor of x."""
+        level: Floats = self.mean + self.slope * times
+        spread: Floats = np.ones(times.shape)
+        if self.season is not NO_SEASON:
+            season = self.season.at(covariates.clock)
+            level, spread = season.mean + season.spread * level, season.spread
+        if len(self.coefficients):
+            level = level + np.sum(covariates.exog * self.coefficients, axis=-1)
+        return level, self.scale * spread
 
-    def standardise(self, y: Floats, exog: Floats, first: int = 0) -> Floats:
-        """Return x for the rows of y from `first` on."""
-        deviations = y[first:] - self.level(np.arange(first, len(y)), exog[first:])
-        return deviations / self.scale if self.scale else 0.0 * deviations
+    def standardise(self, y: Floats, covariates: Covariates, first: int = 0) -> Floats:
+        """Return x, for a stretch of y that starts at the step `first`."""
+        level, scale = self.level(first + np.arange(len(y)), covariates)
+        return (y - level) / scale if self.scale else 0.0 * (y - level)
 
     def _start_factors(self, times: Integers) -> tuple[Floats, Floats]:
         """Return a_t and sqrt(v_t), which are 1 unless the series has a stationary start.
@@ -169,29 +198,42 @@ class Model:
         trace = Trace(record.predictions / weight, np.sqrt(record.h) * spread, d)
         return trace, States(keep, record.states)
 
-    def states(self, y: Floats, exog: Floats, times: Integers, start: States | None) -> States:
+    def states(
+        self, y: Floats, covariates: Covariates, times: Integers, start: States | None
+    ) -> States:
         first = 0 if start is None else int(start.times[-1])
-        return self.run(self.standardise(y[: times[-1]], exog[: times[-1]], first), start, times)[1]
+        stretch = slice(first, times[-1])
+        return self.resumed(y[stretch], covariates[stretch], times, start)
 
-    def trace(self, y: Floats, exog: Floats, forced_d: Floats = _NOTHING) -> Trace:
+    def resumed(
+        self, y: Floats, covariates: Covariates, times: Integers, start: States | None
+    ) -> States:
+        """Do as `states` does, given only the steps after `start`."""
+        first = 0 if start is None else int(start.times[-1])
+        return self.run(self.standardise(y, covariates, first), start, times)[1]
+
+    def trace(self, y: Floats, covariates: Covariates, forced_d: Floats = _NOTHING) -> Trace:
         """Filter y from its start."""
-        trace, _ = self.run(self.standardise(y, exog), forced_d=forced_d)
-        level = self.level(np.arange(len(y)), exog)
-        return Trace(level + self.scale * trace.mean, self.scale * trace.sd, trace.d)
+        trace, _ = self.run(self.standardise(y, covariates), forced_d=forced_d)
+        level, scale = self.level(np.arange(len(y)), covariates)
+        return Trace(level + scale * trace.mean, scale * trace.sd, trace.d)
 
-    def loglik_terms(self, y: Floats, exog: Floats, forced_d: Floats = _NOTHING) -> Floats:
+    def loglik_terms(
+        self, y: Floats, covariates: Covariates, forced_d: Floats = _NOTHING
+    ) -> Floats:
         """Return the log density of each observed value, given those before it."""
         observed = ~np.isnan(y)
         if self.scale == 0:
             return np.full(observed.sum(), np.inf)
-        x = self.standardise(y, exog)
+        level, scale = self.level(np.arange(len(y)), covariates)
+        x = (y - level) / scale
         trace, _ = self.run(x, forced_d=forced_d)
         terms = self.likelihood_shock.log_pdf((x - trace.mean) / trace.sd)
-        return (terms - np.log(trace.sd * self.scale))[observed]
+        return (terms - np.log(trace.sd * scale))[observed]
 
-    def residuals(self, y: Floats, exog: Floats) -> Floats:
+    def residuals(self, y: Floats, covariates: Covariates) -> Floats:
         """Return the standardised one-step errors of the observed values."""
-        x = self.standardise(y, exog)
+        x = self.standardise(y, covariates)
         trace, _ = self.run(x)
         return ((x - trace.mean) / trace.sd)[~np.isnan(y)]
 
@@ -208,46 +250,54 @@ class Model:
 
     def _marginals(self, means: Floats, sds: Floats) -> Marginals:
         if self.scale == 0:
-            return QuantileCurves.point_masses(means[:, 0])
-        return Mixtures(means, sds, self.shock)
+            return censored(QuantileCurves.point_masses(means[:, 0]), self.spec.lower_bound)
+        return censored(Mixtures(means, sds, self.shock), self.spec.lower_bound)
 
-    def in_sample(self, y: Floats, exog: Floats, rows: Integers) -> Marginals:
-        trace = self.trace(y, exog)
-        return self._marginals(trace.mean[rows, None], trace.sd[rows, None])
+    def in_sample(self, y: Floats, covariates: Covariates, rows: Integers) -> list[Marginals]:
+        trace = self.trace(y, covariates)
+        return [self._marginals(trace.mean[rows, None], trace.sd[rows, None])]
 
     def paths(
-        self, states: States, steps: Integers, exog: Floats, shocks: Floats
+        self, states: States, steps: Integers, covariates: Covariates, shocks: Floats
     ) -> tuple[Floats, Floats]:
         """Return each step's mean and sd given the path before it, by step, origin and path."""
         means = np.empty((len(steps), len(states.times), shocks.shape[1]))
-        sds = np.full((*means.shape[:2], means.shape[2] if self.spec.garch else 1), np.nan)
+        sds = np.empty((*means.shape[:2], means.shape[2] if self.spec.garch else 1))
         passes.simulate_paths(
             states.vectors, states.times, *self._compiled, shocks, steps, means, sds
         )
         times = states.times + steps[:, None] - 1
         weight, spread = self._start_factors(times[..., None])
-        means *= self.scale / weight
-        means += self.level(times, exog)[..., None]
-        return means, self.scale * (sds if self.spec.garch else self.parameters.sigma * spread)
+        level, scale = (part[..., None] for part in self.level(times, covariates))
+        means *= scale / weight
+        means += level
+        return means, np.multiply(
+            scale, sds if self.spec.garch else self.parameters.sigma * spread, out=sds
+        )
 
     def forecast(
-        self, states: States, steps: Integers, exog: Floats, n_paths: int, seed: int
+        self, states: States, steps: Integers, covariates: Covariates, n_paths: int, seed: int
     ) -> list[Marginals]:
         horizon = int(steps[-1])
-        if self.is_gaussian or self.scale == 0:
-            means, sds = self.paths(states, steps, exog, np.zeros((horizon, 1)))
-            sds = self._gaussian_sds(states.times, steps)[..., None]
+        if self._is_linear or self.scale == 0:
+            means, sds = self.paths(states, steps, covariates, np.zeros((horizon, 1)))
+            scale = self.level(states.times + steps[:, None] - 1, covariates)[1]
+            sds = (scale * self.linear_sds(states.times, steps))[..., None]
         else:
             check_limit("n_paths times the horizon", n_paths * horizon, MAX_PATH_STEPS)
-            shocks = balanced_shocks(self.shock, horizon, n_paths if horizon > 1 else 2, seed)
-            means, sds = self.paths(states, steps, exog, shocks)
+            shocks = BalancedShocks(horizon, n_paths if horizon > 1 else 2, seed)(self.shock)
+            means, sds = self.paths(states, steps, covariates, shocks)
+        # At the first step all paths still agree.
+        first = int(np.sum(steps == 1))
+        parts = (means[:first, :, :1], sds[:first, :, :1]), (means[first:], sds[first:])
         return [
-            # At the first step all paths still agree.
-            self._marginals(*((mean[:, :1], sd[:, :1]) if step == 1 else (mean, sd)))
-            for step, mean, sd in zip(steps, means, sds, strict=True)
+            self._marginals(*(values.reshape(-1, values.shape[2]) for values in part))
+            for part in parts
+            if len(part[0])
         ]
 
-    def _gaussian_sds(self, times: Integers, steps: Integers) -> Floats:
+    def linear_sds(self, times: Integers, steps: Integers) -> Floats:
+        """Return the sd of x by step and origin, were d and the variance constant."""
         horizon = int(steps[-1])
         squares = self.impulse_response(horizon) ** 2
         if self.spec.exact:
@@ -258,31 +308,39 @@ class Model:
             variances = fft.irfft(product, size)[:, :horizon] / weight**2
         else:
             variances = np.broadcast_to(np.cumsum(squares), (len(times), horizon))
-        return self.scale * self.parameters.sigma * np.sqrt(variances[:, steps - 1].T)
+        return self.parameters.sigma * np.sqrt(variances[:, steps - 1].T)
 
-    def draws(self, states: States, steps: Integers, exog: Floats, shocks: Floats) -> Floats:
+    def draws(
+        self, states: States, steps: Integers, covariates: Covariates, shocks: Floats
+    ) -> Floats:
         """Return the values that these shocks lead to, by step, origin and path."""
-        weight, spread = self._start_factors(states.times[0] + np.arange(len(shocks))[:, None])
-        means, sds = self.paths(states, steps, exog, shocks * weight * spread)
-        means += sds * shocks[steps - 1, None]
+        drive = shocks
+        if self.spec.exact:
+            drive = shocks * np.multiply(
+                *self._start_factors(states.times[0] + np.arange(len(shocks))[:, None])
+            )
+        means, sds = self.paths(states, steps, covariates, drive)
+        means += np.multiply(sds, shocks[steps - 1, None], out=sds if self.spec.garch else None)
         return means
 
     def sample(
-        self, state: States, steps: Integers, exog: Floats, n_paths: int, seed: int
+        self, state: States, steps: Integers, covariates: Covariates, n_paths: int, seed: int
     ) -> Floats:
         uniform = np.random.default_rng(seed).random((steps[-1], n_paths))
-        return self.draws(state, steps, exog, self.shock.ppf(uniform.clip(1e-16)))[:, 0]
+        draws = self.draws(state, steps, covariates, self.shock.ppf(uniform.clip(1e-16)))[:, 0]
+        return draws.clip(self.spec.lower_bound, np.inf)
 
     def to_plain(self) -> dict[str, Any]:
         shock = self.residual_shock
         return {
-            "spec": asdict(self.spec),
+            "spec": asdict(self.spec) | {"cycles": [cycle._asdict() for cycle in self.spec.cycles]},
+            "season": self.season.to_plain(),
             "parameters": asdict(self.parameters),
             "scale": self.scale,
             "mean": self.mean,
             "slope": self.slope,
             "coefficients": self.coefficients.tolist(),
-            "residual_shock": shock and (shock.levels.tolist(), shock.values.tolist()),
+            "residual_shock": shock and (shock.levels, shock.values),
             "is_flat": self.is_flat,
             "idle_columns": self.idle_columns,
         }
@@ -291,14 +349,16 @@ class Model:
     def from_plain(cls, plain: dict[str, Any]) -> "Model":
         """Rebuild a model from `to_plain`."""
         shock = plain["residual_shock"]
+        cycles = tuple(Cycle(**cycle) for cycle in plain["spec"].get("cycles", ()))
         return cls(
-            Spec(**plain["spec"]),
+            Spec(**plain["spec"] | {"cycles": cycles}),
             Parameters(**plain["parameters"]),
             plain["scale"],
             plain["mean"],
             plain["slope"],
             np.array(plain["coefficients"], dtype=float),
-            shock and EmpiricalShock(*map(np.array, shock)),
+            shock and EmpiricalShock(*map(np.asarray, shock)),
             plain["is_flat"],
             plain.get("idle_columns", ()),
+            Season.from_plain(plain.get("season")),
         )

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sktime_tvfi._filter.memory import Basis, recall, remember
+from sktime_tvfi._filter.memory import Basis, recall, remember, remember_lanes
 from sktime_tvfi._filter.recursion import (
     CARRIED,
     DF,
@@ -31,6 +31,8 @@ from sktime_tvfi._types import Booleans, Floats, Integers
 
 # Logarithms are slow and scalar, so they are taken of products of this many terms.
 _TERMS_PER_LOG = 16
+# A path sums over its own past directly for this many steps. Then a memory is the quicker.
+_DIRECT_STEPS = 32
 
 # Rows after the recursion's own: the likelihood's running totals, and the sums over a path.
 _SQUARES, _VARIANCE_PRODUCT, _TAIL_PRODUCT, _D, _NESTED, _NESTED_SLOPE = range(
@@ -254,6 +256,27 @@ def _add_own_past(lanes: Floats, path: Floats, step: int, switches: Switches, wi
         lanes[DU_DR + i] += lanes[_NESTED_SLOPE + i] * switches.half_width
 
 
+@stage
+def _recall_lanes(lanes: Floats, memories: Floats, weights: Floats, width: int) -> None:
+    """(2), (3): u and du/dr from a memory for each lane, by Horner's rule."""
+    for i in range(width):
+        lanes[U + i], lanes[DU_DR + i] = 0.0, 0.0
+    for power in range(len(weights) - 1, -1, -1):
+        for i in range(width):
+            lanes[DU_DR + i] = lanes[DU_DR + i] * lanes[R + i] + lanes[U + i]
+            lanes[U + i] *= lanes[R + i]
+        for m in range(0, len(memories), 4):
+            w0, w1, w2, w3 = (
+                weights[power, m],
+                weights[power, m + 1],
+                weights[power, m + 2],
+                weights[power, m + 3],
+            )
+            m0, m1, m2, m3 = memories[m], memories[m + 1], memories[m + 2], memories[m + 3]
+            for i in range(width):
+                lanes[U + i] += w0 * m0[i] + w1 * m1[i] + w2 * m2[i] + w3 * m3[i]
+
+
 @kernel
 def simulate_paths(
     states: Floats,
@@ -275,23 +298,31 @@ def simulate_paths(
     lanes = np.zeros(_WORK_SIZE)
     coefficients = np.zeros((len(offsets), LANES))
     ring = np.zeros((program.ring_size, LANES))
-    path = np.zeros((horizon, min(LANES, n_paths)))
-    observed_share = np.zeros((horizon, len(basis.weights)))
+    path = np.zeros((_DIRECT_STEPS + 1, LANES))
+    observed_share = np.zeros((_DIRECT_STEPS, len(basis.weights)))
+    memory, memories = np.zeros(basis.weights.shape[1]), np.zeros((basis.weights.shape[1], LANES))
     for i in range(LANES):
         _load_lane(lanes, coefficients, i, program.packed[0], program.coefficients[0])
     for origin in range(len(states)):
-        memory = states[origin, CARRIED + len(ring) :].copy()
-        for step in range(horizon):
+        for m in range(len(memory)):
+            memory[m] = states[origin, CARRIED + len(ring) + m]
+        for step in range(min(horizon, _DIRECT_STEPS)):
             recall(memory, basis.weights, observed_share[step])
             remember(memory, basis.decay, 0.0)
         for first in range(0, n_paths, LANES):
             width = min(LANES, n_paths - first)
             _resume(lanes, ring, states[origin], switches, width)
+            for m in range(len(memory) if horizon > _DIRECT_STEPS else 0):
+                for i in range(width):
+                    memories[m, i] = states[origin, CARRIED + len(ring) + m]
             wanted = 0
             for step in range(horizon):
                 t = times[origin] + step
-                evaluate(lanes, observed_share[step], width)
-                _add_own_past(lanes, path, step, switches, width)
+                if step < _DIRECT_STEPS:
+                    evaluate(lanes, observed_share[step], width)
+                    _add_own_past(lanes, path, step, switches, width)
+                else:
+                    _recall_lanes(lanes, memories, basis.weights, width)
                 if len(offsets):
                     predict_short_memory(lanes, ring, offsets, coefficients, t, width)
                 while wanted < len(steps) and step + 1 == steps[wanted]:
@@ -299,7 +330,10 @@ def simulate_paths(
                     wanted += 1
                 if wanted == len(steps):
                     break
-                _draw(lanes, shocks, path, step, first, width)
+                values = path[min(step, _DIRECT_STEPS)]
+                _draw(lanes, shocks[step, first:], values, width)
+                if horizon > _DIRECT_STEPS:
+                    remember_lanes(memories, basis.decay, values, width)
                 if len(offsets):
                     record_short_memory(lanes, ring, t, width)
                 advance(lanes, switches, True, width)
@@ -326,8 +360,7 @@ def _report(
 
 
 @stage
-def _draw(lanes: Floats, shocks: Floats, path: Floats, step: int, first: int, width: int) -> None:
-    drawn, values = shocks[step, first:], path[step]
+def _draw(lanes: Floats, drawn: Floats, values: Floats, width: int) -> None:
     for i in range(width):
         lanes[E + i] = drawn[i] / lanes[INVERSE_SD + i]
         values[i] = lanes[M + i] - lanes[U + i] + lanes[E + i]

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from sktime_tvfi._filter import recursion
+from sktime_tvfi._filter.covariates import Cycle
 from sktime_tvfi._filter.passes import Program
 
 # Parameters hold a float each, or during a search an array with a value for each candidate.
@@ -34,6 +35,8 @@ class Spec:
     student: bool = False  # the likelihood and the score are Student's t
     empirical: bool = False  # forecasts draw from the standardised residuals
     exact: bool = False  # the series starts in its stationary distribution
+    cycles: tuple[Cycle, ...] = ()  # of a fixed season
+    lower_bound: float | None = None  # forecasts are cut off here
 
 
 @dataclass(frozen=True)
@@ -101,6 +104,7 @@ def compile_program(
 
     terms = [(2 * lag, c) for lag, c in _lag_terms(p.ar, p.seasonal_ar, spec.period, -1.0)]
     terms += [(2 * lag - 1, c) for lag, c in _lag_terms(p.ma, p.seasonal_ma, spec.period, 1.0)]
+    terms = [(offset, c) for offset, c in terms if np.ndim(c) or c]
     offsets = np.array([offset for offset, _ in terms], dtype=np.int64)
     coefficients = np.empty((count, len(terms)))
     for column, (_, value) in enumerate(terms):

@@ -1,12 +1,14 @@
 """A series and its regressors, laid out on a grid of steps."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
+from sktime_tvfi._filter.covariates import HANDS, Covariates
+from sktime_tvfi._labels.calendars import Weeks
 from sktime_tvfi._labels.timeline import Timeline
 from sktime_tvfi._types import Booleans, Floats, Integers
 
@@ -19,6 +21,7 @@ class History:
     values: Floats  # an entry for each step; NaN where missing
     exog: Floats  # a row for each step, a column for each regressor
     columns: tuple[Any, ...]  # the regressors' names
+    known_clock: Floats = field(default_factory=lambda: np.empty((0, HANDS)))  # of the first steps
 
     @classmethod
     def of(cls, y: pd.Series, X: pd.DataFrame | None = None) -> Self:
@@ -40,11 +43,21 @@ class History:
         """The first observed step. The filter's time starts here."""
         return int(self.observed[0]) if len(self.observed) else 0
 
-    def arrays(self, size: int | None = None, first: int = 0) -> tuple[Floats, Floats]:
-        """Return y and the regressors, from the first to the last value in these steps."""
+    @cached_property
+    def covariates(self) -> Covariates:
+        """The regressors and the clock. A step with no label has no time, and needs none."""
+        timeline, clock = self.timeline, np.zeros((len(self), HANDS))
+        clock[: len(self.known_clock)] = self.known_clock
+        rows = slice(timeline.positions.searchsorted(len(self.known_clock)), None)
+        places = timeline.positions[rows]
+        clock[places] = timeline.clock_at(places, timeline.index[rows])
+        return Covariates(self.exog, clock)
+
+    def arrays(self, size: int | None = None, first: int = 0) -> tuple[Floats, Covariates]:
+        """Return y and its covariates, from the first to the last value in these steps."""
         low, high = np.searchsorted(self.observed, [first, len(self) if size is None else size])
         steps = slice(self.observed[low], self.observed[high - 1] + 1) if high > low else slice(0)
-        return self.values[steps], self.exog[steps]
+        return self.values[steps], self.covariates[steps]
 
     def merged(self, y: pd.Series, X: pd.DataFrame | None) -> Self:
         """Take in new rows and revised ones. NaN never erases a known value."""
@@ -56,7 +69,8 @@ class History:
         else:
             known = self.timeline.positions
             values[moved], exog[moved] = self.values[known], self.exog[known]
-        return type(self)(timeline, values, exog, self.columns)._write(places, y, X)
+        clock = self.covariates.clock[: len(self) if moved is None else 0]
+        return type(self)(timeline, values, exog, self.columns, clock)._write(places, y, X)
 
     def _write(self, places: Integers, y: pd.Series, X: pd.DataFrame | None) -> Self:
         """Write y and X at these steps of a history that is still being made."""
@@ -87,15 +101,35 @@ class History:
                 f"was fitted with X, and needs it {where}."
             )
 
-    def exog_at(self, X: pd.DataFrame | None, places: Integers, labels: pd.Index) -> Floats:
-        """Return the regressors at these steps: past ones as seen, future ones from X."""
-        if not self.columns:
-            return np.empty((len(places), 0))
-        rows, past = self._rows_of(X, labels), places < len(self)
+    def covariates_at(
+        self, X: pd.DataFrame | None, places: Integers, labels: pd.Index
+    ) -> Covariates:
+        """Return the covariates of these steps: past regressors as seen, future ones from X."""
+        rows, past = self._rows_of(X if self.columns else None, labels), places < len(self)
         seen = self.exog[places[past]]
         rows[past] = np.where(np.isnan(seen), rows[past], seen)
         self._refuse_missing(np.isnan(rows), labels, "for every label that it forecasts")
-        return rows
+        return Covariates(rows, self.timeline.clock_at(places, labels))
+
+    def covariates_ahead(self, sizes: Integers, horizons: Integers, dated: bool) -> Covariates:
+        """Return, by horizon and origin, the covariates as they looked from each training size.
+
+        `dated` says whether a season reads dates. X may be absent where y is, and goes unscored.
+        """
+        timeline, places = self.timeline, sizes + horizons[:, None] - 1
+        ahead = self.covariates[places]
+        calendar = timeline.calendar
+        foreseen = not (
+            calendar.has_holidays or isinstance(calendar, Weeks) or len(timeline.strays)
+        )
+        # A season must not know of holidays to come, unless the labels of X tell of them.
+        if dated and not foreseen and not (calendar.has_holidays and self.columns):
+            for origin, size in enumerate(sizes):
+                known = timeline.head(int(timeline.positions.searchsorted(size)))
+                ahead.clock[:, origin] = timeline.clock_at(
+                    places[:, origin], known.labels_at(places[:, origin])
+                )
+        return Covariates(np.nan_to_num(ahead.exog), ahead.clock)
 
     def rewound(self, label: Any, keep_it: bool) -> Self:
         """Return the history as it was at a label, or just before. The first value stays."""
@@ -103,4 +137,10 @@ class History:
         rows = timeline.index.searchsorted(label, side="right" if keep_it else "left")
         timeline = timeline.head(max(rows, int(timeline.positions.searchsorted(self.start)) + 1))
         size = len(timeline)
-        return replace(self, timeline=timeline, values=self.values[:size], exog=self.exog[:size])
+        return replace(
+            self,
+            timeline=timeline,
+            values=self.values[:size],
+            exog=self.exog[:size],
+            known_clock=self.known_clock[:size],
+        )

@@ -1,15 +1,17 @@
 """The labels of one series, and the step of each."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 
 from sktime_tvfi._labels.calendars import Calendar
+from sktime_tvfi._labels.cycles import Dial
 from sktime_tvfi._labels.spacing import Spacing, few, infer_spacing, lay_out
 from sktime_tvfi._limits import MAX_LENGTH, check_limit
-from sktime_tvfi._types import Integers
+from sktime_tvfi._types import Floats, Integers
 from sktime_tvfi.exceptions import CalendarWarning, _warn
 
 
@@ -29,6 +31,7 @@ class Timeline:
     index: pd.Index  # the labels that were given
     positions: Integers  # the step of each
     strays: Integers  # the rows whose labels are not slots of the calendar
+    step_zero: int = 0  # where the clock's steps start; labels before the first one move it
 
     @classmethod
     def of(cls, index: pd.Index, name: str = "y") -> Self:
@@ -38,6 +41,15 @@ class Timeline:
 
     def __len__(self) -> int:
         return int(self.positions[-1]) + 1
+
+    @cached_property
+    def dial(self) -> Dial:
+        first = self._anchor(0)
+        return Dial(self.calendar, self.index[first : first + 1])
+
+    def clock_at(self, places: Integers, labels: pd.Index) -> Floats:
+        """Return the clock that seasons follow, at these steps with these labels."""
+        return self.dial.read(labels, places - self.step_zero)
 
     def warn_if_sparse(self) -> None:
         """Warn if most of the steps have no label."""
@@ -92,6 +104,7 @@ class Timeline:
         check_limit("The length of y, gaps included,", new[-1] + 1, MAX_LENGTH)
         index, positions = index.rename(known.name), np.append(self.positions, new)
         longer = replace(self, index=index, positions=positions)
+        longer.__dict__["dial"] = self.dial  # the same, and slow to make anew
         return Merged(longer, np.append(self.positions[rows], new), None)
 
     def _relaid(self, index: pd.Index, labels: pd.Index) -> Merged:
@@ -102,7 +115,8 @@ class Timeline:
             spacing = self._despite_strays(index, known, spacing)
         check_limit("The length of y, gaps included,", spacing.positions[-1] + 1, MAX_LENGTH)
         calendar, positions, strays = spacing.calendar, spacing.positions, spacing.strays
-        timeline = Timeline(calendar, index.rename(self.index.name), positions, strays)
+        step_zero = self.step_zero + int(positions[known[0]])
+        timeline = Timeline(calendar, index.rename(self.index.name), positions, strays, step_zero)
         return Merged(timeline, positions[index.get_indexer(labels)], positions[known])
 
     def _despite_strays(self, index: pd.Index, known: Integers, from_first: Spacing) -> Spacing:
@@ -218,4 +232,6 @@ class Timeline:
         """Return the timeline as it was after this many labels."""
         strays = self.strays[self.strays < rows]
         strays = strays[:-1] if len(strays) == rows else strays  # some label has to anchor the rest
-        return type(self)(self.calendar, self.index[:rows], self.positions[:rows], strays)
+        return replace(
+            self, index=self.index[:rows], positions=self.positions[:rows], strays=strays
+        )

@@ -45,6 +45,14 @@ class Marginals(ABC):
     @abstractmethod
     def cdf(self, x: Floats) -> Floats: ...
 
+    def rough_cdf(self, x: Floats) -> Floats:
+        """Return the cdf quickly, to about 1e-6."""
+        return self.cdf(x)
+
+    def mass_at(self, x: Floats) -> Floats:
+        """Return the probability of exactly x."""
+        return np.zeros(len(x))
+
     @abstractmethod
     def log_pdf(self, x: Floats) -> Floats: ...
 

@@ -1,6 +1,7 @@
 """Distributions given by their quantiles."""
 
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import Self
 
 import numpy as np
@@ -12,6 +13,18 @@ from sktime_tvfi._types import Floats, Integers
 
 # Knots that carry each tail on past the extreme draws, halving its probability at each.
 _TAIL_KNOTS = 24
+# The levels of a table of quantiles: even in Normal scores, to resolve tails as well as the bulk.
+LEVELS = special.ndtr(np.linspace(-5, 5, 501))
+
+
+@lru_cache(maxsize=16)
+def _groups(count: int) -> tuple[Integers, Floats]:
+    """Return the edges of the groups of so many sorted draws, and the levels of all knots."""
+    edges = np.round(count * special.expit(np.linspace(-12, 12, 193)))
+    edges = np.unique(np.concatenate([[0], edges, [count]])).astype(int)
+    levels = (edges[:-1] + edges[1:]) / (2 * count)
+    tail = np.append(levels[0] * 0.5 ** np.arange(1, _TAIL_KNOTS), 0.0)
+    return edges, np.concatenate([tail[::-1], levels, 1 - tail])
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,26 +45,28 @@ class QuantileCurves(Marginals):
         return cls(np.array([0.0, 1.0]), np.column_stack([values, values]))
 
     @classmethod
+    def from_table(cls, table: Floats) -> Self:
+        """Join up each row's quantiles at LEVELS."""
+        return cls(np.concatenate([[0], LEVELS[1:-1], [1]]), table)
+
+    @classmethod
     def from_sorted_draws(cls, draws: Floats) -> Self:
         """Smooth each row of draws into a distribution with a density and exponential tails.
 
         Each knot is the mean of a group of neighbouring draws. Groups shrink to single draws in
         the tails, where quantiles change fastest.
         """
-        count = draws.shape[1]
-        edges = np.round(count * special.expit(np.linspace(-12, 12, 193)))
-        edges = np.unique(np.concatenate([[0], edges, [count]])).astype(int)
+        edges, all_levels = _groups(draws.shape[1])
         values = np.add.reduceat(draws, edges[:-1], axis=1) / np.diff(edges)
-        levels = (edges[:-1] + edges[1:]) / (2 * count)
+        levels = all_levels[_TAIL_KNOTS:-_TAIL_KNOTS]
 
         inner = int(np.searchsorted(levels, 0.1).clip(1, len(levels) - 1))
         halvings = np.log2(levels[inner] / levels[0])
         reach = np.arange(1, _TAIL_KNOTS + 1)
         below = values[:, :1] - (values[:, [inner]] - values[:, :1]) / halvings * reach
         above = values[:, -1:] + (values[:, -1:] - values[:, [-1 - inner]]) / halvings * reach
-        tail = np.append(levels[0] * 0.5 ** reach[:-1], 0.0)
         return cls(
-            np.concatenate([tail[::-1], levels, 1 - tail]),
+            all_levels,
             np.maximum.accumulate(np.hstack([below[:, ::-1], values, above]), axis=1),
             has_tails=True,
         )
@@ -85,6 +100,10 @@ class QuantileCurves(Marginals):
     def _cdf(self, x: Floats, shares_below: Floats) -> Floats:
         cdf = np.where(np.isnan(x), np.nan, self._average(shares_below).clip(0, 1))
         return self._tails.cdf(x, cdf) if self._tails else cdf
+
+    def mass_at(self, x: Floats) -> Floats:
+        tied = self.values == x[:, None]
+        return self._average(1.0 * (tied[:, :-1] & tied[:, 1:]))
 
     def log_pdf(self, x: Floats) -> Floats:
         segment = np.sum(self.values[:, 1:-1] <= x[:, None], axis=1)

@@ -99,3 +99,20 @@ def table_means(table: Floats, means: Floats, sds: Floats, x: Floats, by_sd: boo
                 total += value * sds[row, c] if by_sd else value
             out[row, point] = total / n_components
     return out
+
+
+@kernel
+def interpolate_rows(wanted: Floats, knots: Floats, values: Floats) -> Floats:
+    """Do as np.interp does on each row. It is quickest where `wanted` is sorted."""
+    out = np.empty(wanted.shape)
+    for row in range(len(wanted)):
+        k, last = 0, knots.shape[1] - 2
+        for point in range(wanted.shape[1]):
+            x = wanted[row, point]
+            k = k if x >= knots[row, k] else 0
+            while k < last and knots[row, k + 1] <= x:
+                k += 1
+            width = knots[row, k + 1] - knots[row, k]
+            share = min(max((x - knots[row, k]) / width, 0.0), 1.0) if width > 0 else 0.0
+            out[row, point] = values[row, k] + share * (values[row, k + 1] - values[row, k])
+    return out

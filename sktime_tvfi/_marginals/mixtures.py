@@ -7,12 +7,15 @@ import numpy as np
 from scipy import special
 
 from sktime_tvfi._marginals import Energies, Marginals
-from sktime_tvfi._marginals.kernels import normal_mixture_energies, table_means
+from sktime_tvfi._marginals.kernels import interpolate_rows, normal_mixture_energies, table_means
 from sktime_tvfi._marginals.shocks import NormalShock, Shock
 from sktime_tvfi._types import Floats, Integers
 
 # Integrals over x use the trapezoid rule in v, with x - centre proportional to sinh(v).
 _REACH = 7.0
+_GROUP = 8
+_FEW_LEVELS = 32
+_POLISHES = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +43,12 @@ class Mixtures(Marginals):
 
     def cdf(self, x: Floats) -> Floats:
         return self.shock.cdf(self._standardise(x)).mean(axis=1)
+
+    def rough_cdf(self, x: Floats) -> Floats:
+        if self.means.shape[1] == 1:
+            return self.cdf(x)
+        cdf = self._average_table(self.shock.tables.cdf, np.array(x, dtype=float)[:, None])
+        return np.where(np.isnan(x), np.nan, cdf[:, 0])
 
     def log_pdf(self, x: Floats) -> Floats:
         terms = self.shock.log_pdf(self._standardise(x)) - np.log(self.sds)
@@ -81,16 +90,37 @@ class Mixtures(Marginals):
         x = centre + unit * np.sinh(v)
         return x, unit * np.cosh(v) * (v[1] - v[0]), self._average_table(self.shock.tables.cdf, x)
 
+    def _condensed(self) -> Self:
+        """Merge neighbouring Normal components, keeping each group's mean and variance."""
+        count = self.means.shape[1]
+        if not self._is_plain_normal or count % _GROUP or count < 32 * _GROUP:
+            return self
+        groups = np.sort(self.means, axis=1).reshape(len(self), -1, _GROUP)
+        means = np.einsum("ncg->nc", groups) / _GROUP
+        groups -= means[..., None]
+        variances = self.sds**2 + np.einsum("ncg,ncg->nc", groups, groups) / _GROUP
+        return type(self)(means, np.sqrt(variances), self.shock)
+
+    @property
+    def _is_plain_normal(self) -> bool:
+        return isinstance(self.shock, NormalShock) and self.sds.shape[1] == 1
+
     def quantile_table(self, levels: Floats) -> Floats:
         if self.means.shape[1] == 1:
             return self.means + self.sds * self.shock.ppf(levels)
-        x, _, cdf = self._cdf_on_grid(385)
+        few = len(levels) <= _FEW_LEVELS
+        x, _, cdf = self._condensed()._cdf_on_grid(65 if few else 177)
         # Against Normal scores, a quantile function is nearly straight.
         scores, wanted = special.ndtri(cdf.clip(1e-15, 1 - 1e-15)), special.ndtri(levels)
-        return np.array([np.interp(wanted, *row) for row in zip(scores, x, strict=True)])
+        aims = np.tile(wanted, (len(self), 1))
+        # A few quantiles are worth polishing: each round aims off by the last one's miss.
+        for _ in range(_POLISHES if few else 0):
+            reached = self._average_table(self.shock.tables.cdf, interpolate_rows(aims, scores, x))
+            aims += wanted - special.ndtri(reached.clip(1e-15, 1 - 1e-15))
+        return interpolate_rows(aims, scores, x)
 
     def energies(self, x: Floats) -> Energies:
-        if isinstance(self.shock, NormalShock) and self.sds.shape[1] == 1:
+        if self._is_plain_normal:
             out = Energies(*np.empty((len(Energies._fields), len(x))))
             means = np.ascontiguousarray(self.means)
             normal_mixture_energies(means, self.sds[:, 0].copy(), np.array(x, dtype=float), out)
@@ -99,7 +129,7 @@ class Mixtures(Marginals):
         column = np.array(x, dtype=float)[:, None]
         distance = np.abs(column - self.means).mean(axis=1)
         distance += self._average_table(tables.excess, column, by_sd=True)[:, 0]
-        below = np.where(np.isnan(x), np.nan, self._average_table(tables.cdf, column)[:, 0])
+        below = self.rough_cdf(x)
         if self.means.shape[1] == 1:
             return Energies(distance, tables.between * self.sds[:, 0], below)
         _, weights, cdf = self._cdf_on_grid(177)

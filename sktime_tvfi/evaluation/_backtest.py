@@ -2,34 +2,33 @@
 
 from collections import defaultdict
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from sktime.forecasting.base import BaseForecaster
-from sktime.split import ExpandingWindowSplitter
-from sktime.utils.validation.forecasting import check_fh, check_scoring
-from tqdm.auto import tqdm
+from sktime.split import ExpandingWindowSplitter, SlidingWindowSplitter
 
 from sktime_tvfi import _arguments
 from sktime_tvfi._labels.checks import checked
-from sktime_tvfi._labels.containers import stacked
+from sktime_tvfi._labels.containers import Key, stacked
 from sktime_tvfi._labels.history import History
-from sktime_tvfi._limits import MAX_HORIZON, check_limit
 from sktime_tvfi._parallel import BACKENDS, run_all
-from sktime_tvfi._types import Floats, Integers
-from sktime_tvfi.evaluation._blocks import Block, is_crps, is_ours, refit_blocks
+from sktime_tvfi.evaluation._blocks import Block, Regular, Scored, is_batched, is_ours
 from sktime_tvfi.evaluation._result import BacktestResult
+from sktime_tvfi.evaluation._rivals import Updating, how_it_updates, regular_index
 from sktime_tvfi.evaluation._running import Run, Task
+from sktime_tvfi.evaluation._scoring import is_crps, named_metrics
 from sktime_tvfi.evaluation._series import split_series
+from sktime_tvfi.evaluation._windows import Splitting
 from sktime_tvfi.exceptions import TVFIWarning, _warn
-from sktime_tvfi.metrics import CRPS
 
 
 def backtest(
     forecasters: Mapping[str, BaseForecaster] | BaseForecaster,
     y: Any,
-    cv: ExpandingWindowSplitter,
+    cv: ExpandingWindowSplitter | SlidingWindowSplitter,
     refit_every: int | None = 200,
     X: Any = None,
     scoring: Any = None,
@@ -37,8 +36,9 @@ def backtest(
     backend_params: dict[str, Any] | None = None,
     progress: bool = True,
     on_error: str = "raise",
+    refit_stale: bool = True,
 ) -> BacktestResult:
-    """Score forecasters at every origin of an expanding window.
+    """Score forecasters at every origin of an expanding or sliding window.
 
     A fresh clone of each forecaster is fitted every ``refit_every`` steps. In between, it takes in
     the new data with its parameters held. This package's forecasters go through a batched path,
@@ -50,15 +50,18 @@ def backtest(
         Any sktime forecasters, by name. One alone is named after its class.
     y : time series, panel, hierarchy, or frame of several columns
         Each series is run on its own. Gaps in a regular index count as missing values.
-    cv : ExpandingWindowSplitter
-        Sets the first window, the step between origins and the horizons, as whole steps.
+    cv : ExpandingWindowSplitter or SlidingWindowSplitter
+        Sets the windows, the step between origins and the horizons, as whole steps. With a sliding
+        window, each estimation uses its window alone, and the filter runs on from that window's
+        start until the next estimation.
     refit_every : int or None, default=200
         The steps between estimations; None estimates at every origin. It overrides a
         forecaster's own ``refit_every``.
     X : pd.DataFrame, optional
         Regressors on the labels of y. Their future values are taken as known.
-    scoring : sktime metric, optional
+    scoring : sktime metric or list of them, optional
         By default the CRPS, which for a forecaster with no distribution is the absolute error.
+        Several share the fits; the result shows the first, and has all in ``by_score``.
     backend : str, optional
         One of sktime's parallel back ends, such as "loky", "threading" or "dask". Forecasters,
         refit blocks and series are spread over it. The scores do not depend on it.
@@ -68,6 +71,9 @@ def backtest(
         Whether to show a progress bar.
     on_error : "raise" or "skip", default="raise"
         "skip" leaves out a forecaster's run on a series if it fails, warns, and keeps the rest.
+    refit_stale : bool, default=True
+        Whether to refit at every origin a forecaster whose forecasts ignore the data of
+        ``update(update_params=False)``, as Theta's do. The result's ``refit_every`` shows which.
 
     Returns
     -------
@@ -84,13 +90,7 @@ def backtest(
     >>> backtest({"FI": FIForecaster()}, load_eurusd(), cv, progress=False).scores["FI"].shape
     (3567, 3)
     """
-    named = _named(forecasters)
-    horizons = _horizons(cv)
-    scoring = CRPS() if scoring is None else check_scoring(scoring)
-    if is_crps(scoring) and scoring.horizon is not None:
-        raise ValueError(
-            "backtest scores every horizon of cv. Use scoring=CRPS(), with no horizon."
-        )
+    named, splitting, metrics = _named(forecasters), Splitting.of(cv), named_metrics(scoring)
     if refit_every is not None:
         _arguments.count("refit_every", refit_every)
     _arguments.choice("backend", backend or "None", BACKENDS)
@@ -99,24 +99,43 @@ def backtest(
     levels, series = split_series(y, X)
     failures: dict[Run, str] = {}
     origins, tasks = {}, []
+    intervals: dict[str, int | None] = dict.fromkeys(named, refit_every)
+    updating: dict[str, Updating] = {}
+    scorers, horizons = list(metrics.values()), splitting.horizons
     for key, values, exog in series:
         try:
-            history, frame, sizes = _prepare(values, exog, cv, horizons, named)
+            history = _history(values, exog, named)
+            origins[key] = history.timeline.labels_at(splitting.stops(len(history)) - 1)
         except (ValueError, TypeError) as error:
             message = Run(None, key).failure(error, skip)
             failures |= {Run(name, key): message for name in named}
             continue
-        origins[key] = history.timeline.labels_at(sizes - 1)
-        tasks += [
-            Task(Run(name, key), Block(forecaster, history, frame, block, horizons, scoring), skip)
-            for name, forecaster in named.items()
-            for block in refit_blocks(sizes, refit_every)
-        ]
+        stepwise = [name for name in named if not is_batched(named[name], scorers)]
+        regular = _regular(history, exog) if stepwise else None
+        for name, forecaster in named.items():
+            data, way = regular if name in stepwise else None, updating.get(name, Updating.WINDOW)
+            if (
+                data
+                and name not in updating
+                and len(origins[key]) > 1
+                and (refit_every or 1) > splitting.step
+            ):
+                way = updating[name] = how_it_updates(
+                    forecaster, *data, splitting.initial, horizons
+                )
+                intervals[name] = None if refit_stale and way is Updating.REFIT else refit_every
+            tasks += [
+                Task(
+                    Run(name, key),
+                    Block(forecaster, way, history, data, windows, horizons, scorers),
+                    skip,
+                )
+                for windows in splitting.grouped(len(history), intervals[name])
+            ]
 
-    done: dict[Run, list[Floats]] = defaultdict(list)
-    outcomes = run_all([task.outcome for task in tasks], backend, backend_params)
-    outcomes = tqdm(outcomes, "backtest", len(tasks), unit="block", disable=not progress)
-    for task, outcome in zip(tasks, outcomes, strict=True):
+    done: dict[Run, list[Scored]] = defaultdict(list)
+    calls, bar = [task.outcome for task in tasks], "backtest" if progress else None
+    for task, outcome in zip(tasks, run_all(calls, backend, backend_params, bar, 0), strict=True):
         if isinstance(outcome, str):
             failures.setdefault(task.run, outcome)
         else:
@@ -126,14 +145,26 @@ def backtest(
         message = f"{len(failures)} runs failed; see .failures. The first is of {run}: {first}"
         _warn(message, TVFIWarning)
 
-    scores, pit, columns = {}, {}, pd.Index(horizons, name="horizon")
+    scores: dict[str, dict[str, pd.DataFrame]] = {label: {} for label in metrics}
+    pit, columns = {}, pd.Index(horizons, name="horizon")
     for name in named:
         kept = {key: labels for key, labels in origins.items() if Run(name, key) not in failures}
-        blocks = [block for key in kept for block in done[Run(name, key)]]
-        parts, labels = np.hstack([np.empty((2, 0, len(horizons))), *blocks]), _rows(levels, kept)
-        scores[name], pit[name] = (pd.DataFrame(part, labels, columns) for part in parts)
+        blocks = [Scored.blank(len(metrics), 0, len(horizons))]
+        blocks += [block for key in kept for block in done[Run(name, key)]]
+        joined = Scored(*(np.concatenate(part, axis=-2) for part in zip(*blocks, strict=True)))
+        labels = _rows(levels, kept)
+        for label, values in zip(metrics, joined.scores, strict=True):
+            scores[label][name] = pd.DataFrame(values, labels, columns)
+        if any(map(is_crps, scorers)):
+            # At a point mass the cdf jumps, and a draw within the jump keeps the PIT uniform.
+            within = np.random.default_rng(0).random(joined.cdf.shape) * joined.mass
+            pit[name] = pd.DataFrame(np.maximum(joined.cdf - within, 0), labels, columns)
     failed = {(run.name, run.series): message for run, message in failures.items()}
-    return BacktestResult(scores, pit if is_crps(scoring) else {}, failed)
+    each = {
+        label: BacktestResult(scores[label], pit, failed, intervals, splitting.step)
+        for label in metrics
+    }
+    return replace(next(iter(each.values())), by_score=each)
 
 
 def _named(forecasters: Any) -> dict[str, BaseForecaster]:
@@ -154,25 +185,8 @@ def _named(forecasters: Any) -> dict[str, BaseForecaster]:
     return {name: forecaster.clone() for name, forecaster in named.items()}
 
 
-def _horizons(cv: Any) -> Integers:
-    if not isinstance(cv, ExpandingWindowSplitter):
-        raise TypeError(
-            f"cv must be an ExpandingWindowSplitter, not {type(cv).__name__}. For other splitters, "
-            "use sktime's evaluate()."
-        )
-    _arguments.count("cv.initial_window", cv.initial_window)
-    _arguments.count("cv.step_length", cv.step_length)
-    horizons = check_fh(cv.fh, enforce_relative=True).to_numpy()
-    if horizons.dtype.kind not in "iu" or horizons[0] < 1:
-        raise ValueError(f"cv.fh must hold whole steps of at least 1, not {cv.fh!r}.")
-    check_limit("The horizon cv.fh", horizons[-1], MAX_HORIZON)
-    return horizons.astype(np.int64)
-
-
-def _prepare(
-    y: pd.Series, X: pd.DataFrame | None, cv: Any, horizons: Integers, named: dict[str, Any]
-) -> tuple[History, pd.DataFrame | None, Integers]:
-    """Check a series, and return it on its steps with its regressors and its training sizes."""
+def _history(y: pd.Series, X: pd.DataFrame | None, named: dict[str, Any]) -> History:
+    """Check a series, and lay it out on its steps."""
     y = checked(y, "y").iloc[:, 0]
     if not len(y):
         raise ValueError("y is empty.")
@@ -180,20 +194,17 @@ def _prepare(
     ours = any(map(is_ours, named.values()))
     history = History.of(y, checked(X, "X") if ours and X is not None else None)
     history.timeline.warn_if_sparse()
-    sizes = np.arange(cv.initial_window, len(history) - horizons[-1] + 1, cv.step_length)
-    if not len(sizes):
-        raise ValueError(
-            f"y has {len(history)} steps, but cv needs {cv.initial_window + horizons[-1]}: its "
-            "initial_window and its longest horizon."
-        )
-    return (
-        history,
-        None if X is None else X.reindex(history.timeline.labels_at(np.arange(len(history)))),
-        sizes,
-    )
+    return history
 
 
-def _rows(levels: list[Any], origins: dict[tuple[Any, ...], pd.Index]) -> pd.Index:
+def _regular(history: History, X: pd.DataFrame | None) -> Regular:
+    timeline, index = history.timeline, regular_index(history.timeline)
+    if X is not None:
+        X = X.reindex(timeline.labels_at(np.arange(len(history)))).set_axis(index)
+    return Regular(pd.Series(history.values, index), X)
+
+
+def _rows(levels: list[Any], origins: dict[Key, pd.Index]) -> pd.Index:
     """Label the scores by series and origin."""
     if not origins or not levels:
         return origins.get((), pd.Index([])).rename("origin")

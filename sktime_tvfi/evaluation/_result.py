@@ -1,10 +1,14 @@
 """What a backtest returns."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
+from sktime_tvfi import _arguments
+from sktime_tvfi.evaluation._calibration import hit_tests, legendre_scores, uniformity_p_value
+from sktime_tvfi.evaluation._confidence import confidence_p_values
 from sktime_tvfi.metrics import diebold_mariano
 
 
@@ -20,10 +24,17 @@ class BacktestResult:
         NaN where the true value is missing.
     pit : dict of str to pd.DataFrame
         Likewise, the forecast's cdf at the true value, which is uniform for calibrated forecasts.
-        It is there when the score is the CRPS.
+        At a point mass it is a seeded draw within the jump. It is there when a score is the CRPS.
     failures : dict of (forecaster, series) to str
         With ``on_error="skip"``, the error of each run that was left out. The series is None when
         there is only one.
+    refit_every : dict of str to int or None
+        The steps between each forecaster's estimations. None is at every origin, as for one that
+        cannot take in data without refitting.
+    step_length : int
+        The steps between origins.
+    by_score : dict of str to BacktestResult
+        The result under each metric of ``scoring``, by its name. This one has the first.
 
     Examples
     --------
@@ -43,12 +54,24 @@ class BacktestResult:
     scores: dict[str, pd.DataFrame]
     pit: dict[str, pd.DataFrame]
     failures: dict[tuple[Any, Any], str]
+    refit_every: dict[str, int | None] = field(default_factory=dict)
+    step_length: int = 1
+    by_score: dict[str, "BacktestResult"] = field(default_factory=dict)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # A result saved before a field existed takes its default.
+        self.__dict__.update(vars(type(self)({}, {}, {})) | state)
+
+    def _check(self, *names: str, horizon: int | None = None) -> None:
+        for name in names:
+            if name not in self.scores:
+                raise KeyError(f"{name!r} is not in this backtest, which has {list(self.scores)}.")
+            if horizon is not None and horizon not in (known := list(self.scores[name])):
+                raise KeyError(f"horizon={horizon} is not in this backtest, which has {known}.")
 
     def _paired(self, model: str, benchmark: str) -> list[pd.DataFrame]:
         """Return the scores that both have, averaged over the series at each origin."""
-        for name in (model, benchmark):
-            if name not in self.scores:
-                raise KeyError(f"{name!r} is not in this backtest, which has {list(self.scores)}.")
+        self._check(model, benchmark)
         pair = self.scores[model].align(self.scores[benchmark], join="inner")
         both = pair[0].notna() & pair[1].notna()
         return [scores.where(both).groupby(level=-1).mean() for scores in pair]
@@ -106,14 +129,128 @@ class BacktestResult:
         pd.Series
             The running total at each origin.
         """
+        self._check(model, horizon=horizon)
         ours, theirs = self._paired(model, benchmark)
-        if horizon not in ours.columns:
-            raise KeyError(f"horizon={horizon} is not in this backtest, which has {list(ours)}.")
         return (
             (theirs[horizon] - ours[horizon]).fillna(0.0).cumsum().rename(f"{benchmark} - {model}")
         )
 
+    def calibration(
+        self, model: str, coverage: float = 0.9, quantile: float = 0.05
+    ) -> pd.DataFrame:
+        """Test whether a forecaster's distributions are as wide, and lie where, they should.
+
+        A small p-value says that they do not. The series of a panel are pooled; the tests of a
+        quantile take them to be independent.
+
+        Parameters
+        ----------
+        model : str
+            The forecaster's name.
+        coverage : float, default=0.9
+            The probability of the central interval to check.
+        quantile : float, default=0.05
+            The level of the quantile to test at one step, as for a value at risk.
+
+        Returns
+        -------
+        pd.DataFrame
+            A row for each horizon. ``coverage`` is the share of values inside the interval, and
+            ``uniformity_p_value`` tests the PIT, allowing for the overlap of forecasts
+            :cite:p:`knuppel2015`. At one step, ``hit_rate`` is the share below the quantile,
+            ``kupiec_p_value`` tests that share :cite:p:`kupiec1995`, and
+            ``christoffersen_p_value`` tests it together with the independence of hits
+            :cite:p:`christoffersen1998`.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> from sktime.split import ExpandingWindowSplitter
+        >>> from sktime_tvfi import FIForecaster, simulate_tvfi
+        >>> from sktime_tvfi.evaluation import backtest
+        >>> y = simulate_tvfi(np.full(3000, 0.3), random_state=0)
+        >>> cv = ExpandingWindowSplitter(fh=[1, 6], initial_window=1000)
+        >>> result = backtest({"FI": FIForecaster()}, y, cv, progress=False)
+        >>> result.calibration("FI")["coverage"].round(1).tolist()
+        [0.9, 0.9]
+        """
+        self._check(model)
+        for name, value in {"coverage": coverage, "quantile": quantile}.items():
+            if not 0 < _arguments.number(name, value) < 1:
+                raise ValueError(f"{name} must be a probability between 0 and 1, not {value!r}.")
+        if model not in self.pit or self.pit[model].isna().all(axis=None):
+            raise ValueError(
+                f"There are no PIT values for {model!r}. They need a forecaster with "
+                "predict_proba, and CRPS() among the metrics of scoring."
+            )
+        rows = {}
+        for horizon, pit in self.pit[model].items():
+            by_origin = pd.DataFrame(legendre_scores(pit.to_numpy()), pit.index).groupby(level=-1)
+            scores, counts = by_origin.mean().to_numpy(), by_origin.count().to_numpy()[:, 0]
+            overlap = -(-horizon // self.step_length) - 1
+            rows[horizon] = {
+                "coverage": (np.abs(pit.dropna() - 0.5) <= coverage / 2).mean(),
+                "uniformity_p_value": uniformity_p_value(scores, overlap, counts),
+            }
+            levels = list(range(pit.index.nlevels - 1))
+            previous = (pit.groupby(level=levels) if levels else pit).shift().to_numpy()
+            tested = pit.to_numpy() if horizon == 1 else np.full(len(pit), np.nan)
+            rows[horizon] |= hit_tests(tested, previous, quantile)._asdict()
+        return pd.DataFrame.from_dict(rows, orient="index").rename_axis("horizon")
+
+    def confidence_set(self, horizon: int, size: float = 0.1) -> pd.DataFrame:
+        """Find the forecasters that cannot be told from the best :cite:p:`hansen2011`.
+
+        It calls arch, from the ``diagnostics`` extra, for the range statistic with 1000 seeded
+        draws of the stationary bootstrap. Several series are first averaged at each origin.
+
+        Parameters
+        ----------
+        horizon : int
+            The step whose scores are compared.
+        size : float, default=0.1
+            The chance that the set leaves out a best forecaster.
+
+        Returns
+        -------
+        pd.DataFrame
+            A row for each forecaster: its mean ``score``, its ``p_value``, and whether it is
+            ``included`` in the set.
+
+        Examples
+        --------
+        >>> from sktime.split import ExpandingWindowSplitter
+        >>> from sktime_tvfi import FIForecaster
+        >>> from sktime_tvfi.datasets import load_eurusd
+        >>> from sktime_tvfi.evaluation import backtest
+        >>> models = {"FI": FIForecaster(), "walk": FIForecaster(d=1.0)}
+        >>> cv = ExpandingWindowSplitter(fh=1, initial_window=4000)
+        >>> result = backtest(models, load_eurusd(), cv, progress=False)
+        >>> result.confidence_set(horizon=1)["included"].to_dict()
+        {'FI': True, 'walk': False}
+        """
+        self._check(*self.scores, horizon=horizon)
+        if not 0 < _arguments.number("size", size) < 1:
+            raise ValueError(f"size must be a probability between 0 and 1, not {size!r}.")
+        losses = pd.concat(
+            {name: s[horizon] for name, s in self.scores.items()}, axis=1, sort=False
+        )
+        losses = losses.dropna().groupby(level=-1).mean()
+        p_values = confidence_p_values(losses, -(-horizon // self.step_length))
+        table = pd.DataFrame(
+            {"score": losses.mean(), "p_value": p_values, "included": p_values > size}
+        )
+        return table.rename_axis("forecaster")
+
     def __repr__(self) -> str:
         means = pd.DataFrame({name: scores.mean() for name, scores in self.scores.items()})
-        failed = f"\n{len(self.failures)} runs failed: see .failures" if self.failures else ""
-        return f"Mean scores of a backtest\n{means}{failed}"
+        lines = ["Mean scores of a backtest", str(means)]
+        if len(self.by_score) > 1:
+            lines += [
+                f"These are by {next(iter(self.by_score))}; .by_score has {list(self.by_score)}"
+            ]
+        if always := [name for name, steps in self.refit_every.items() if steps is None]:
+            lines += [f"Refitted at every origin: {', '.join(map(str, always))}"]
+        if self.failures:
+            lines += [f"{len(self.failures)} runs failed: see .failures"]
+        return "\n".join(lines)

@@ -4,8 +4,7 @@ import traceback
 from typing import Any, NamedTuple
 
 from sktime_tvfi._labels.containers import Key, shown
-from sktime_tvfi._types import Floats
-from sktime_tvfi.evaluation._blocks import Block
+from sktime_tvfi.evaluation._blocks import Block, Scored
 
 
 class Run(NamedTuple):
@@ -40,7 +39,7 @@ class Task(NamedTuple):
     block: Block
     skip: bool
 
-    def outcome(self) -> Floats | str:
+    def outcome(self) -> Scored | str:
         """Return the block's scores, or its error."""
         try:
             return self.block.run()

@@ -1,26 +1,33 @@
 """The forecaster that chooses its own model."""
 
+from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any, cast
 
+import numpy as np
 import pandas as pd
 
+from sktime_tvfi import _arguments
 from sktime_tvfi._auto.ensemble import Ensemble
+from sktime_tvfi._auto.members import Member
 from sktime_tvfi._auto.selection import select
+from sktime_tvfi._filter.covariates import Covariates
+from sktime_tvfi._labels.cycles import Dial
 from sktime_tvfi._types import Floats, Seed
 from sktime_tvfi.forecasting._base import LongMemoryForecaster
 from sktime_tvfi.forecasting._fitted import Fitted
 from sktime_tvfi.forecasting._method import Method
-from sktime_tvfi.forecasting._summary import Summary, diagnose
+from sktime_tvfi.forecasting._summary import Summary, describe_season, diagnose
 
 
 class AutoTVFIForecaster(LongMemoryForecaster):
-    """A long-memory forecaster that chooses its model from the training data.
+    """A long-memory forecaster that finds seasons, and weights several models by their record.
 
-    It fits up to twenty candidates, which differ in the bounds of d, the mean (sample, GLS or a
-    linear trend), a moving or constant d, ARMA order, variance and shocks. Where the data call for
-    them, it adds a seasonal ARMA factor, and tries a square root and a logarithm. The candidates
-    are ranked by their CRPS 1, 3 and 12 steps ahead, with a charge for each parameter, and those
-    within 2% of the best, eight at most, are averaged. Regressors ``X`` enter the mean.
+    It fits a table of candidates, from plain FI to a random walk, on the series and on its
+    logarithm or square root, each with and without the seasons that it finds. Their forecasts are
+    averaged, with weights from their CRPS 1, 3 and 12 steps ahead. The weights and the spread go on
+    learning from each new value, also under ``update(update_params=False)``. Regressors ``X`` enter
+    the mean.
 
     Parameters
     ----------
@@ -30,74 +37,112 @@ class AutoTVFIForecaster(LongMemoryForecaster):
     n_paths : int, default=1024
         The number of simulated paths.
     random_state : int, numpy generator or None, default=0
-        Seeds the paths. The choice of model is deterministic.
+        Seeds the paths. The candidates and their weights are deterministic.
+    sp : float, list of float or None, default=None
+        The period of a season in steps, or several. None looks for them, in the labels and in the
+        data. 1 turns seasons off.
+    lower_bound : float or None, default=None
+        Forecasts are cut off here: the probability below it becomes a point mass at it. A series
+        that piles up towards 0 and has never been negative is cut off at 0 in any case.
 
     See Also
     --------
     TVFIForecaster, FIForecaster : One model, set out by you.
+    sktime_tvfi.diagnostics.local_whittle : An estimate of the series' d.
 
     Notes
     -----
-    ``get_fitted_params`` gives ``ranking``, a table of the candidates with their weights, and of
-    the best one each choice (``order``, ``variance`` and so on) and ``d_path``. ``summary`` shows
-    the same table.
+    ``get_fitted_params`` gives ``ranking``, a table of the candidates with their weights now, and
+    of the best one each choice (``model``, ``sp``, ``order`` and so on) and ``d_path``. ``summary``
+    shows the same table.
+
+    The ``d`` there is **not the series' memory parameter**. It belongs to one candidate, which may
+    hold it fixed, or let AR and MA terms stand in for it: it can be 0 for a series with long
+    memory. To estimate d, use ``FIForecaster`` or ``diagnostics.local_whittle``.
 
     Examples
     --------
     >>> import numpy as np
     >>> from sktime_tvfi import AutoTVFIForecaster
-    >>> walk = 500 + np.random.default_rng(0).standard_normal(1000).cumsum()
-    >>> round(AutoTVFIForecaster().fit(walk).get_fitted_params()["d"])
-    1
+    >>> y = np.resize([0, 1, 1, 1, 2, 6, 5], 200) + np.random.default_rng(0).normal(size=200)
+    >>> AutoTVFIForecaster().fit(y).get_fitted_params()["sp"]
+    [7]
     """
 
     def __init__(
-        self, refit_every: int | None = None, n_paths: int = 1024, random_state: Seed = 0
+        self,
+        refit_every: int | None = None,
+        n_paths: int = 1024,
+        random_state: Seed = 0,
+        sp: float | Sequence[float] | None = None,
+        lower_bound: float | None = None,
     ) -> None:
         self.refit_every = refit_every
         self.n_paths = n_paths
         self.random_state = random_state
+        self.sp = sp
+        self.lower_bound = lower_bound
         super().__init__()
 
     def _method(self) -> Method:
-        return Automatic()
+        periods = None if self.sp is None else _arguments.periods("sp", self.sp)
+        return Automatic(periods, _arguments.optional_number("lower_bound", self.lower_bound))
 
     @classmethod
     def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
         """Return settings for sktime's checks."""
-        return [{"n_paths": 32, "refit_every": 20}, {"n_paths": 16, "random_state": 1}]
+        return [{"n_paths": 32, "refit_every": 20}, {"n_paths": 16, "random_state": 1, "sp": 4}]
 
 
+@dataclass(frozen=True)
 class Automatic(Method):
     """Many models, weighted by how well they forecast."""
 
-    def estimate_arrays(self, y: Floats, exog: Floats) -> Ensemble:
-        return select(y, exog)
+    periods: tuple[float, ...] | None  # of the season; None to look for them
+    lower_bound: float | None
 
-    def review(self, model: Ensemble, y: Floats, exog: Floats) -> None:
+    def estimate_arrays(self, y: Floats, covariates: Covariates, dial: Dial) -> Ensemble:
+        asked = self.periods is not None
+        cycles = (
+            list(dict.fromkeys(map(dial.cycle_of, self.periods or ()))) if asked else dial.cycles()
+        )
+        return select(y, covariates, cycles, asked, self.lower_bound)
+
+    def review(self, model: Ensemble, y: Floats, covariates: Covariates, dial: Dial) -> None:
         """Give no warning: what one model would be warned of, another candidate covers."""
 
     def fitted_params(self, fitted: Fitted) -> dict[str, Any]:
-        ensemble, history = cast(Ensemble, fitted.model), fitted.history
-        best = ensemble.members[0]
-        y = best.transform.forward(history.values[history.start :])
-        d_path = fitted.on_labels(best.model.trace(y, history.exog[history.start :]).d, "d")
-        choices = {k: v for k, v in ensemble.ranking[0].items() if k not in ("weight", "score")}
-        return choices | {"d_path": d_path, "ranking": _ranking(ensemble)}
+        (ranking, best), history = _ranking(fitted), fitted.history
+        seen = best.view.of(history.values[history.start :], history.covariates[history.start :])
+        d_path = fitted.on_labels(best.model.trace(*seen).d, "d")
+        choices = ranking.drop(columns=["weight", "score"]).to_dict("records")[0]
+        return choices | {"d_path": d_path, "ranking": ranking}
 
     def summary(self, fitted: Fitted, title: str) -> Summary:
-        ensemble = cast(Ensemble, fitted.model)
-        best, (y, exog) = ensemble.members[0], fitted.history.arrays(fitted.estimated_at)
-        residuals, spec = best.model.residuals(best.transform.forward(y), exog), best.model.spec
+        ranking, best = _ranking(fitted)
+        residuals = best.model.residuals(*best.view.of(*fitted.history.arrays(fitted.estimated_at)))
         statistics: dict[str, float | str] = {
             "observations": len(residuals),
-            "score": "CRPS on the training data with a charge for parameters, over the best one",
+            "score": "the running CRPS with a charge for parameters, over the best one",
+            "d": "each candidate's own, not the series' d: AR and MA terms can stand in for it. "
+            "To estimate d, use FIForecaster or diagnostics.local_whittle",
+            **describe_season(best.view.season),
         }
-        absorbing = sum(spec.order) + 2 * bool(spec.period) + (spec.d0 is None)
-        diagnostics = diagnose(residuals, absorbing, spec.garch)
-        return Summary(title, statistics, _ranking(ensemble), diagnostics)
+        spec = best.model.spec
+        absorbing = min(sum(spec.order), 4) + 2 * bool(spec.period) + (spec.d0 is None)
+        return Summary(title, statistics, ranking, diagnose(residuals, absorbing, spec.garch))
 
 
-def _ranking(ensemble: Ensemble) -> pd.DataFrame:
-    rows = ensemble.ranking
-    return pd.DataFrame(rows, index=pd.RangeIndex(1, len(rows) + 1, name="rank"))
+def _ranking(fitted: Fitted) -> tuple[pd.DataFrame, Member]:
+    """Return the candidates as they stand now, the best first, and that best member."""
+    ensemble = cast(Ensemble, fitted.model)
+    table, board, count = pd.DataFrame(ensemble.ranking), ensemble.board, len(ensemble.members)
+    table.loc[: count - 1, "weight"] = 1 / count
+    if board is not None:
+        losses = ensemble.parts(fitted.origin.vectors).standing.losses[0]
+        scores = board.scores(losses).mean(axis=1)
+        table.loc[: count - 1, "score"] = scores / scores.min()
+        table.loc[: count - 1, "weight"] = board.weights(losses, board.horizons).mean(axis=1)
+    best = int(np.argmin(table["score"][:count]))
+    table = table.loc[[best, *table.drop(best).sort_values("score", kind="stable").index]]
+    return table.set_axis(pd.RangeIndex(1, len(table) + 1, name="rank")), ensemble.members[best]

@@ -58,7 +58,9 @@ class LongMemoryForecaster(SktimeAdapter):
             return [call() for call in calls.values()]
         named = [partial(_naming, layout.name_of(*place), call) for place, call in calls.items()]
         config = self.get_config()
-        return run_all(named, config["backend:parallel"], config["backend:parallel:params"])
+        return run_all(
+            named, config["backend:parallel"], config["backend:parallel:params"], "series"
+        )
 
     def _fit(self, y: pd.DataFrame, X: pd.DataFrame | None, fh: Any) -> Self:
         layout, method = Layout.of(y), self._method()

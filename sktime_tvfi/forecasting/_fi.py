@@ -1,5 +1,6 @@
 """The forecaster with a constant d."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -46,6 +47,12 @@ class FIForecaster(LongMemoryForecaster):
         The number of paths behind forecasts that have no closed form.
     random_state : int, numpy generator or None, default=0
         Seeds those paths. Estimation is deterministic.
+    sp : float, list of float or None, default=None
+        The period of a season in steps, such as 12 or 365.25, or several. It moves the mean and,
+        if the data show it, the spread. With dates, a period that is a day, a week or a year
+        follows the calendar. None warns of a strong season, and 1 does not.
+    lower_bound : float or None, default=None
+        Forecasts are cut off here: the probability below it becomes a point mass at it.
 
     See Also
     --------
@@ -54,7 +61,8 @@ class FIForecaster(LongMemoryForecaster):
     Notes
     -----
     ``get_fitted_params`` gives ``d``, ``sigma``, ``mean`` and ``loglik``, and where they apply
-    ``ar``, ``ma``, ``garch_alpha``, ``garch_beta``, ``df`` and ``coef``.
+    ``ar``, ``ma``, ``garch_alpha``, ``garch_beta``, ``df``, ``coef``, ``seasonal_mean`` and
+    ``seasonal_spread``.
 
     Examples
     --------
@@ -78,6 +86,8 @@ class FIForecaster(LongMemoryForecaster):
         innovations: str = "normal",
         n_paths: int = 512,
         random_state: Seed = 0,
+        sp: float | Sequence[float] | None = None,
+        lower_bound: float | None = None,
     ) -> None:
         self.d = d
         self.sigma = sigma
@@ -90,10 +100,12 @@ class FIForecaster(LongMemoryForecaster):
         self.innovations = innovations
         self.n_paths = n_paths
         self.random_state = random_state
+        self.sp = sp
+        self.lower_bound = lower_bound
         super().__init__()
 
     def _method(self) -> SingleModel:
-        return SingleModel(self._spec())
+        return SingleModel.of(self._spec(), self.sp)
 
     def _spec(self) -> Spec:
         spec = replace(shared_spec(self), d0=_arguments.optional_number("d", self.d, *D_RANGE))

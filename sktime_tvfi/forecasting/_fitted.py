@@ -9,6 +9,7 @@ import pandas as pd
 from sktime.forecasting.base import ForecastingHorizon
 
 from sktime_tvfi._filter.model import Predictor, States
+from sktime_tvfi._filter.season import Season
 from sktime_tvfi._labels.history import History
 from sktime_tvfi._limits import MAX_HORIZON, MAX_PATH_STEPS, check_limit
 from sktime_tvfi._marginals import Marginals
@@ -57,15 +58,14 @@ class Fitted:
 
         It waits to be needed, so that collecting a panel from workers filters nothing.
         """
-        y, exog = self.history.arrays()
-        return self.model.states(y, exog, np.array([len(y)]), self.resume_from)
+        y, covariates = self.history.arrays()
+        return self.model.states(y, covariates, np.array([len(y)]), self.resume_from)
 
     def advanced(self, history: History) -> Self:
         """Take a later history, to be filtered from the origin unless the past has changed."""
-        (y, exog), (old_y, old_exog) = history.arrays(), self.history.arrays()
-        same_past = np.array_equal(y[: len(old_y)], old_y, equal_nan=True) and np.array_equal(
-            exog[: len(old_y)], old_exog, equal_nan=True
-        )
+        (y, now), (old_y, before) = history.arrays(), self.history.arrays()
+        pairs = (y, old_y), (now.exog, before.exog), (now.clock, before.clock)
+        same_past = all(np.array_equal(new[: len(old)], old, equal_nan=True) for new, old in pairs)
         return replace(self, history=history, resume_from=self.origin if same_past else None)
 
     @property
@@ -96,17 +96,19 @@ class Fitted:
         """Forecast ahead of the origin, and one step at a time before it."""
         places, labels = self.locate(fh, X)
         history, model, batches = self.history, self.model, []
-        given = history.exog_at(X, places, labels)
+        given = history.covariates_at(X, places, labels)
         lead, ahead = np.searchsorted(places, [history.start, self._end])
         if ahead:
-            y, exog = history.arrays()
+            y, covariates = history.arrays()
         if lead:
-            blank = model.states(y, exog, np.zeros(lead, dtype=np.int64), None)
+            blank = model.states(y, covariates, np.zeros(lead, dtype=np.int64), None)
             batches += model.forecast(blank, np.array([1]), given[None, :lead], n_paths, self.seed)
         if ahead > lead:
-            rows, exog = places[lead:ahead] - history.start, exog.copy()
-            exog[rows] = np.where(np.isnan(exog[rows]), given[lead:ahead], exog[rows])
-            batches.append(model.in_sample(y, exog, rows))
+            rows = places[lead:ahead] - history.start
+            # A label at an off time may share its step with a value, whose covariates must stay.
+            gaps = np.isnan(y[rows])
+            covariates = covariates.with_rows(rows[gaps], given[lead:ahead][gaps])
+            batches += model.in_sample(y, covariates, rows)
         if ahead < len(places):
             steps = places[ahead:] + 1 - self._end
             batches += model.forecast(self.origin, steps, given[ahead:, None], n_paths, self.seed)
@@ -121,8 +123,8 @@ class Fitted:
         if steps[0] < 1:
             raise ValueError(f"fh must lie after the last observation, but it holds {labels[0]}.")
         check_limit("n_paths times the horizon", n_paths * int(steps[-1]), MAX_PATH_STEPS)
-        exog = self.history.exog_at(X, places, labels)[:, None]
-        draws = self.model.sample(self.origin, steps, exog, n_paths, seed)
+        covariates = self.history.covariates_at(X, places, labels)[:, None]
+        draws = self.model.sample(self.origin, steps, covariates, n_paths, seed)
         return pd.DataFrame(draws, index=labels, columns=pd.RangeIndex(n_paths, name="path"))
 
     def seen(self) -> pd.Series:
@@ -146,6 +148,12 @@ class Fitted:
             fh = ForecastingHorizon(y.index[wanted], is_relative=False)
             means[wanted] = self.forecast(fh, X, n_paths).mean()
         return y - means
+
+    def seasonal_paths(self, season: Season) -> dict[str, pd.Series]:
+        """Label a season's share of the mean, around zero, and its factor on the spread."""
+        at = season.at(self.history.covariates.clock[self.history.start :])
+        paths = {"seasonal_mean": at.mean - season.centre, "seasonal_spread": at.spread}
+        return {name: self.on_labels(path, name) for name, path in paths.items()}
 
     def on_labels(self, path: Floats, name: str) -> pd.Series:
         """Label a path from the first observed value, whose entry also stands for any before it."""

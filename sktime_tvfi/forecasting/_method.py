@@ -6,7 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sktime_tvfi._filter.covariates import Covariates
 from sktime_tvfi._filter.model import Predictor
+from sktime_tvfi._labels.cycles import Dial
 from sktime_tvfi._labels.history import History
 from sktime_tvfi._types import Floats
 from sktime_tvfi.exceptions import (
@@ -30,11 +32,11 @@ class Method(ABC):
         return True
 
     @abstractmethod
-    def estimate_arrays(self, y: Floats, exog: Floats) -> Predictor: ...
+    def estimate_arrays(self, y: Floats, covariates: Covariates, dial: Dial) -> Predictor: ...
 
     @abstractmethod
-    def review(self, model: Any, y: Floats, exog: Floats) -> None:
-        """Warn of what looks wrong in the model of a series that is neither flat nor short."""
+    def review(self, model: Any, y: Floats, covariates: Covariates, dial: Dial) -> None:
+        """Warn of what looks wrong in the model of a series that is not flat."""
 
     @abstractmethod
     def fitted_params(self, fitted: Fitted) -> dict[str, Any]: ...
@@ -64,22 +66,22 @@ class Method(ABC):
         self, history: History, size: int, first: int = 0, fewest: int = FEWEST_OBSERVATIONS
     ) -> Predictor:
         """Estimate a model on the steps of a history from `first` up to `size`."""
-        y, exog = history.arrays(size, first)
+        y, covariates = history.arrays(size, first)
         count = int(np.sum(~np.isnan(y)))
         if count < fewest:
             raise ValueError(
                 f"y has {count} observations that are not missing, and a fit needs at least "
                 f"{FEWEST_OBSERVATIONS}."
             )
-        model = self.estimate_arrays(y, exog)
+        model = self.estimate_arrays(y, covariates, history.timeline.dial)
         _review_regressors(model, history, count)
         if model.is_flat:
             subject = "y is an exact linear function of X" if history.columns else "y is constant"
             message = f"{subject}, so it is forecast to stay so until the next estimation."
             _warn(message, ConstantSeriesWarning)
-        elif count >= SHORT_SERIES:
-            self.review(model, y, exog)
-        elif self.estimates_d:
+            return model
+        self.review(model, y, covariates, history.timeline.dial)
+        if count < SHORT_SERIES and self.estimates_d:
             message = (
                 f"y has {count} observations, too few to say much about d. Use at least "
                 f"{SHORT_SERIES}, or hold d fixed with FIForecaster(d=...)."

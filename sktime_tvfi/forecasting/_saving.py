@@ -66,6 +66,7 @@ def _fit_to_plain(fitted: Fitted) -> dict[str, Any]:
         "index": timeline.index,
         "positions": timeline.positions if len(timeline.positions) < len(history) else None,
         "strays": timeline.strays,
+        "step_zero": timeline.step_zero,
         "values": history.values,
         "exog": history.exog,
         "columns": history.columns,
@@ -79,7 +80,7 @@ def _fit_from_plain(plain: dict[str, Any]) -> Fitted:
     positions, model = plain["positions"], plain["model"]
     positions = np.arange(len(plain["values"])) if positions is None else positions
     calendar = KINDS[plain["kind"]](**plain["calendar"])
-    timeline = Timeline(calendar, plain["index"], positions, plain["strays"])
+    timeline = Timeline(calendar, plain["index"], positions, plain["strays"], plain["step_zero"])
     return Fitted(
         History(timeline, plain["values"], plain["exog"], plain["columns"]),
         (Ensemble if "members" in model else Model).from_plain(model),
@@ -136,6 +137,19 @@ def _from_format_1(old: dict[str, Any], param_names: list[str]) -> dict[str, Any
         fit = old["_fitted"] | old["_fitted"]["history"]
         kind, step = fit["calendar"]
         calendar = {"weekmask" if kind == "trading" else "step": step}
-        fits = [fit | {"kind": kind, "calendar": calendar, "strays": np.arange(0)}]
+        if "members" in fit["model"]:
+            fit["model"] = _ensemble_from_format_1(fit["model"])
+        fits = [fit | {"kind": kind, "calendar": calendar, "strays": np.arange(0), "step_zero": 0}]
         layout["level_names"] = [fit["index"].name]
     return state | {"layout": layout, "fits": fits}
+
+
+def _ensemble_from_format_1(old: dict[str, Any]) -> dict[str, Any]:
+    """Give each member a view of its own. With no scoreboard, the weights stay equal."""
+    views: list[dict[str, Any]] = []
+    members = []
+    for i, (model, transform, mean, sd) in enumerate(old["members"]):
+        views.append({"transform": transform, "season": None})
+        members.append({"model": model, "view": i, "shock_mean": mean, "shock_sd": sd})
+    floor = any(view["transform"]["name"] != "none" for view in views)
+    return old | {"views": views, "members": members, "board": None, "floor_at_zero": floor}

@@ -1,6 +1,6 @@
 """What FIForecaster and TVFIForecaster share: one model, set out by the user."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, cast
 
 import numpy as np
@@ -9,14 +9,17 @@ import pandas as pd
 from sktime_tvfi import _arguments
 from sktime_tvfi._estimation import inference
 from sktime_tvfi._estimation.maximum import estimate
+from sktime_tvfi._estimation.seasons import strong_cycles
+from sktime_tvfi._filter.covariates import Covariates
 from sktime_tvfi._filter.model import Model
 from sktime_tvfi._filter.spec import Spec
+from sktime_tvfi._labels.cycles import Dial
 from sktime_tvfi._limits import D_RANGE, MAX_ORDER
 from sktime_tvfi._types import Floats
-from sktime_tvfi.exceptions import BoundsWarning, _warn
+from sktime_tvfi.exceptions import BoundsWarning, SeasonWarning, _warn
 from sktime_tvfi.forecasting._fitted import Fitted
-from sktime_tvfi.forecasting._method import Method
-from sktime_tvfi.forecasting._summary import Summary, diagnose
+from sktime_tvfi.forecasting._method import SHORT_SERIES, Method
+from sktime_tvfi.forecasting._summary import Summary, describe_season, diagnose
 
 
 def shared_spec(forecaster: Any) -> Spec:
@@ -40,6 +43,7 @@ def shared_spec(forecaster: Any) -> Spec:
         garch=_arguments.choice("variance", forecaster.variance, ("constant", "garch")) == "garch",
         student=shocks == "t",
         empirical=shocks == "empirical",
+        lower_bound=_arguments.optional_number("lower_bound", forecaster.lower_bound),
     )
 
 
@@ -48,18 +52,43 @@ class SingleModel(Method):
     """One model, estimated by maximum likelihood."""
 
     spec: Spec
+    periods: tuple[float, ...] | None  # of the season; None if the user has not said
+
+    @classmethod
+    def of(cls, spec: Spec, sp: Any) -> "SingleModel":
+        return cls(spec, None if sp is None else _arguments.periods("sp", sp))
 
     @property
     def estimates_d(self) -> bool:
         return self.spec.d0 is None or (self.spec.moving and self.spec.alpha is None)
 
-    def estimate_arrays(self, y: Floats, exog: Floats) -> Model:
-        return estimate(self.spec, y, exog)
+    def estimate_arrays(self, y: Floats, covariates: Covariates, dial: Dial) -> Model:
+        cycles = tuple(dict.fromkeys(map(dial.cycle_of, self.periods or ())))
+        return estimate(replace(self.spec, cycles=cycles), y, covariates)
 
-    def review(self, model: Model, y: Floats, exog: Floats) -> None:
-        if not self.estimates_d:
-            return
-        d = model.trace(y, exog).d if model.spec.moving else np.array([model.parameters.d0])
+    def review(self, model: Model, y: Floats, covariates: Covariates, dial: Dial) -> None:
+        if self.estimates_d and np.sum(~np.isnan(y)) >= SHORT_SERIES:
+            self._review_bounds(model, y, covariates)
+        if self.periods != ():
+            self._review_season(model, y, covariates, dial)
+
+    def _review_season(self, model: Model, y: Floats, covariates: Covariates, dial: Dial) -> None:
+        x = model.standardise(y, covariates)
+        trace, _ = model.run(x)
+        found = strong_cycles((x - trace.mean) / trace.sd, covariates, dial.cycles())
+        found = [cycle for cycle in found if cycle not in model.spec.cycles]
+        if found:
+            steps = sorted({*(self.periods or ()), *(round(cycle.steps, 2) for cycle in found)})
+            sp = ", ".join(f"{period:g}" for period in steps)
+            message = (
+                "The residuals hold a strong season, which spoils both d and the forecasts. Model "
+                f"it with sp={f'[{sp}]' if len(steps) > 1 else sp}, or use AutoTVFIForecaster. "
+                "sp=1 says that there is none."
+            )
+            _warn(message, SeasonWarning)
+
+    def _review_bounds(self, model: Model, y: Floats, covariates: Covariates) -> None:
+        d = model.trace(y, covariates).d if model.spec.moving else np.array([model.parameters.d0])
         if not inference.presses_on_bound(model, d):
             return
         spec = model.spec
@@ -95,19 +124,26 @@ class SingleModel(Method):
             params |= {"ar": np.array(model.parameters.ar), "ma": np.array(model.parameters.ma)}
         if history.columns:
             params["coef"] = pd.Series(model.coefficients, list(history.columns), copy=True)
+        if model.spec.cycles:
+            params |= fitted.seasonal_paths(model.season)
         if model.spec.moving:
-            trace = model.trace(history.values[history.start :], history.exog[history.start :])
+            trace = model.trace(
+                history.values[history.start :], history.covariates[history.start :]
+            )
             params["d_path"] = fitted.on_labels(trace.d, "d")
         return params
 
     def summary(self, fitted: Fitted, title: str) -> Summary:
-        model, (y, exog) = cast(Model, fitted.model), fitted.history.arrays(fitted.estimated_at)
-        estimates = inference.estimates(model, y, exog)
+        model, (y, covariates) = (
+            cast(Model, fitted.model),
+            fitted.history.arrays(fitted.estimated_at),
+        )
+        estimates = inference.estimates(model, y, covariates)
         parameters = pd.DataFrame(
             list(estimates.values()), index=[_label(fitted, name) for name in estimates]
         )
 
-        terms = model.loglik_terms(y, exog)
+        terms = model.loglik_terms(y, covariates)
         statistics: dict[str, float | str] = {"observations": len(terms)}
         if model.scale:
             loglik, k = float(terms.sum()), inference.parameter_count(model)
@@ -115,8 +151,9 @@ class SingleModel(Method):
             statistics |= {"AIC": 2 * k - 2 * loglik, "BIC": k * np.log(len(terms)) - 2 * loglik}
         else:
             statistics["log-likelihood"] = "unbounded, as the series does not vary"
-        absorbing = sum(model.spec.order) + self.estimates_d
-        diagnostics = diagnose(model.residuals(y, exog), absorbing, model.spec.garch)
+        statistics |= describe_season(model.season)
+        absorbing = sum(model.spec.order) + 2 * bool(model.spec.period) + self.estimates_d
+        diagnostics = diagnose(model.residuals(y, covariates), absorbing, model.spec.garch)
         return Summary(
             title, statistics, parameters.rename(columns={"value": "estimate"}), diagnostics
         )

@@ -11,6 +11,7 @@ import pandas as pd
 from scipy import special
 
 from sktime_tvfi._estimation.residual_tests import jarque_bera, ljung_box
+from sktime_tvfi._filter.season import Season
 from sktime_tvfi._types import Floats
 
 _WIDTH = 80
@@ -46,7 +47,7 @@ class Summary:
         return (
             [f"{name}: {_text(value, '.2f')}" for name, value in self.statistics.items()],
             [
-                table.map(lambda value: marks.get(value) or _text(value, ".5g"))
+                table.map(lambda value: marks.get(str(value)) or _text(value, ".5g"))
                 .rename(columns={"note": ""})
                 .rename_axis(index=None)
                 for table in tables
@@ -56,6 +57,7 @@ class Summary:
 
     def __repr__(self) -> str:
         lines, tables, notes = self._parts()
+        lines = [textwrap.fill(line, _WIDTH, subsequent_indent="    ") for line in lines]
         head = "\n".join([self.title, "=" * len(self.title), *lines])
         foot = "\n".join(textwrap.fill(note, _WIDTH, subsequent_indent="    ") for note in notes)
         return "\n\n".join([head, *(table.to_string() for table in tables), foot]).rstrip()
@@ -71,6 +73,19 @@ def _text(value: object, style: str) -> str:
     if isinstance(value, float):
         return "-" if np.isnan(value) else format(value, style)
     return str(value)
+
+
+def describe_season(season: Season) -> dict[str, str]:
+    """Return a line for each cycle of the mean, and of the spread."""
+    parts = {"mean": (season.mean, ".3g"), "spread": (season.spread, ".0%")}
+    return {
+        f"season of {waves.cycle.steps:.5g} steps, in the {name}": (
+            f"{len(waves.harmonics)} harmonics, with a standard deviation of "
+            f"{np.sqrt(np.sum(waves.coefficients**2) / 2):{style}}"
+        )
+        for name, (part, style) in parts.items()
+        for waves in part
+    }
 
 
 def diagnose(residuals: Floats, fitted_terms: int, garch: bool) -> pd.DataFrame:

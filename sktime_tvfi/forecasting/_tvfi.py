@@ -1,5 +1,6 @@
 """The forecaster with a d that moves."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple, cast
 
@@ -71,6 +72,12 @@ class TVFIForecaster(LongMemoryForecaster):
     information_decay : float, default=0.0
         Scales the score by an exponentially weighted mean of the information, with this decay,
         from 0 to below 1. A value such as 0.99 removes the likelihood's jumps.
+    sp : float, list of float or None, default=None
+        The period of a season in steps, such as 12 or 365.25, or several. It moves the mean and,
+        if the data show it, the spread. With dates, a period that is a day, a week or a year
+        follows the calendar. None warns of a strong season, and 1 does not.
+    lower_bound : float or None, default=None
+        Forecasts are cut off here: the probability below it becomes a point mass at it.
 
     See Also
     --------
@@ -81,7 +88,7 @@ class TVFIForecaster(LongMemoryForecaster):
     -----
     ``get_fitted_params`` gives ``d0``, ``omega``, ``alpha``, ``beta``, ``sigma``, ``mean``,
     ``loglik`` and ``d_path``, and where they apply ``ar``, ``ma``, ``garch_alpha``,
-    ``garch_beta``, ``df`` and ``coef``.
+    ``garch_beta``, ``df``, ``coef``, ``seasonal_mean`` and ``seasonal_spread``.
 
     References
     ----------
@@ -113,6 +120,8 @@ class TVFIForecaster(LongMemoryForecaster):
         variance: str = "constant",
         innovations: str = "normal",
         information_decay: float = 0.0,
+        sp: float | Sequence[float] | None = None,
+        lower_bound: float | None = None,
     ) -> None:
         self.d_bounds = d_bounds
         self.gamma = gamma
@@ -129,10 +138,12 @@ class TVFIForecaster(LongMemoryForecaster):
         self.variance = variance
         self.innovations = innovations
         self.information_decay = information_decay
+        self.sp = sp
+        self.lower_bound = lower_bound
         super().__init__()
 
     def _method(self) -> SingleModel:
-        return SingleModel(self._spec())
+        return SingleModel.of(self._spec(), self.sp)
 
     def _spec(self) -> Spec:
         spec = shared_spec(self)
@@ -183,8 +194,8 @@ class TVFIForecaster(LongMemoryForecaster):
         if fitted.model.is_flat:
             raise ValueError("y does not vary, so there is no d to test.")
         seed = fitted.seed if random_state is None else _arguments.seed_from(random_state)
-        y, exog = fitted.history.arrays(fitted.estimated_at)
-        ratios = constant_d_statistics(cast(Model, fitted.model), y, exog, draws, seed)
+        y, covariates = fitted.history.arrays(fitted.estimated_at)
+        ratios = constant_d_statistics(cast(Model, fitted.model), y, covariates, draws, seed)
         # Under the null the ratio is often zero but for rounding; those are ties.
         return ConstantDTest(float(ratios[0]), float(np.mean(ratios >= ratios[0] - 1e-5)))
 

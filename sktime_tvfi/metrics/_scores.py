@@ -1,130 +1,55 @@
-"""The CRPS of any skpro distribution, cell by cell."""
+"""The scores, as pure functions of a batch of distributions and a true value for each."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
-import pandas as pd
 from scipy import special
-from scipy.interpolate import BarycentricInterpolator
-from skpro.distributions import Empirical, Normal, TransformedDistribution
-from skpro.distributions.base import BaseDistribution
 
-from sktime_tvfi._marginals.curves import QuantileCurves
+from sktime_tvfi._marginals import Marginals
+from sktime_tvfi._marginals.censored import censored
 from sktime_tvfi._types import Floats
-from sktime_tvfi.distributions import ForecastDistribution
 
-# Even in Normal scores, so that the tails are resolved as well as the bulk.
-_LEVELS = special.ndtr(np.linspace(-5, 5, 501))
-# Where a transform is probed, from its lowest quantile to its highest. None is central, where a
-# symmetric curve would pass for a line.
-_PROBES = (-1.0, 1.0, 0.25, -0.5, 0.7, -0.85, -0.12, 0.92, 0.48, -0.68, -0.96, 0.05, -0.33, 0.82)
-_TRANSFORM_TOLERANCE = 1e-4
-
-
-def normal_crps(mean: Floats, sd: Floats, y: Floats) -> Floats:
-    """Return the closed form, which is the absolute error where sd is 0."""
-    with np.errstate(divide="ignore", invalid="ignore"):
-        z = (y - mean) / sd
-    smooth = sd * (np.sqrt(2 / np.pi) * np.exp(-(z**2) / 2) - 1 / np.sqrt(np.pi))
-    return np.where(sd > 0, (y - mean) * special.erf(z / np.sqrt(2)) + smooth, np.abs(y - mean))
+WEIGHTS: dict[str, Callable[[Floats], Floats]] = {
+    "left": lambda a: (1 - a) ** 2,
+    "right": lambda a: a**2,
+    "tails": lambda a: (2 * a - 1) ** 2,
+    "centre": lambda a: a * (1 - a),
+}
+# The trapezoid rule in Normal scores, which resolves the tails as well as the bulk.
+_NODES = np.linspace(-5, 5, 201)
+_LEVELS = special.ndtr(_NODES)
+_WIDTHS = np.exp(-(_NODES**2) / 2) / np.sum(np.exp(-(_NODES**2) / 2))
 
 
-def crps_and_pit(distribution: BaseDistribution, y: Floats) -> tuple[Floats, Floats]:
-    """Return the CRPS and the cdf at y, which has the distribution's shape."""
-    if isinstance(distribution, Normal):
-        mean, sd = (np.broadcast_to(p, y.shape) for p in (distribution.mu, distribution.sigma))
-        with np.errstate(divide="ignore", invalid="ignore"):
-            return normal_crps(mean, sd, y), special.ndtr((y - mean) / sd)
-    if isinstance(distribution, ForecastDistribution):
-        energies = distribution._energies(y)
-    else:
-        table = _quantile_table(distribution).reshape(y.size, -1)
-        levels = np.concatenate([[0], _LEVELS[1:-1], [1]])
-        energies = QuantileCurves(levels, np.sort(table, axis=1)).energies(y.ravel())
-    return energies.crps.reshape(y.shape), energies.cdf.reshape(y.shape)
-
-
-def _quantile_table(distribution: BaseDistribution) -> Floats:
-    """Return each cell's quantiles at _LEVELS, along a last axis."""
-    if isinstance(distribution, ForecastDistribution):
-        return distribution._quantile_table(_LEVELS)
-    if isinstance(distribution, TransformedDistribution) and distribution.assume_monotonic:
-        inner = distribution.distribution
-
-        def transform(values: Floats) -> Floats:
-            frame = pd.DataFrame(values, inner.index, inner.columns)
-            return np.asarray(distribution.transform(frame), dtype=float).reshape(values.shape)
-
-        return _transformed(transform, _quantile_table(inner))
-    if isinstance(distribution, Empirical) and distribution.weights is None:
-        return _sample_quantiles(distribution)
-    rows, columns = distribution.shape
-    exact = distribution.get_tag("capabilities:exact", [], raise_error=False)
-    if distribution.get_tag("distr:paramtype") != "parametric" and "ppf" in exact:
-        return np.stack([distribution.ppf(level).to_numpy(float) for level in _LEVELS], axis=-1)
-    # One call on a distribution that repeats each row is far quicker than a call for each level.
-    repeated = distribution.iloc[np.repeat(np.arange(rows), len(_LEVELS))]
-    levels = np.tile(_LEVELS[:, None], (rows, columns))
-    table = repeated.ppf(levels).to_numpy(float) if "ppf" in exact else _bisect(repeated, levels)
-    return table.reshape(rows, len(_LEVELS), columns).transpose(0, 2, 1)
-
-
-def _sample_quantiles(distribution: Empirical) -> Floats:
-    samples = distribution.spl.droplevel(0)
-    owners = distribution.index.get_indexer(samples.index)
-    values = samples[distribution.columns].to_numpy(float)
-    return np.array(
-        [
-            np.quantile(values[owners == row], _LEVELS, axis=0, method="inverted_cdf").T
-            for row in range(len(distribution))
-        ]
+def crps(
+    forecast: Marginals, y: Floats, weight: str | None = None, threshold: float | None = None
+) -> Floats:
+    """Return the CRPS, with weights on its quantiles, and over values above a threshold."""
+    forecast, y = censored(forecast, threshold), y.clip(threshold, np.inf)
+    if weight is None:
+        return forecast.energies(y).crps
+    errors, weights = (
+        y[:, None] - forecast.quantile_table(_LEVELS),
+        2 * WEIGHTS[weight](_LEVELS) * _WIDTHS,
+    )
+    # The pinball loss is a e - min(e, 0).
+    return np.einsum("nk,k->n", errors, weights * _LEVELS) - np.einsum(
+        "nk,k->n", np.minimum(errors, 0), weights
     )
 
 
-def _bisect(distribution: BaseDistribution, levels: Floats) -> Floats:
-    """Invert a cdf in all cells at once. skpro's own fallback goes cell by cell."""
-    low, high = np.full(levels.shape, -60.0), np.full(levels.shape, 60.0)
-    for _ in range(48):
-        middle = (low + high) / 2
-        below = distribution.cdf(1e-9 * np.sinh(middle)).to_numpy() < levels
-        low, high = np.where(below, middle, low), np.where(below, high, middle)
-    return 1e-9 * np.sinh(high)
+def pinball(forecast: Marginals, y: Floats, levels: Floats) -> Floats:
+    """Return the mean loss of the quantiles at these levels."""
+    errors = y[:, None] - forecast.quantile_table(levels)
+    return np.mean(errors * (levels - (errors < 0)), axis=1)
 
 
-def _transformed(transform: Callable[[Floats], Floats], table: Floats) -> Floats:
-    """Apply an elementwise transform to a table of quantiles, calling it as seldom as possible.
-
-    An sktime transformer takes milliseconds a call, and only one value for each label. So it is
-    probed at a few points, until a polynomial through them, or through their logarithms, has twice
-    foretold the next probe. A transform that never is foretold gets called for every level.
-    """
-    centre, reach = (table[..., -1] + table[..., 0]) / 2, (table[..., -1] - table[..., 0]) / 2
-    places = (table - centre[..., None]) / np.where(reach > 0, reach, 1.0)[..., None]
-    probed: list[Floats] = []
-    streaks: dict[tuple[Any, Any], int] = {(np.asarray, np.asarray): 0, (np.log, np.exp): 0}
-    with np.errstate(all="ignore"):
-        for count, probe in enumerate(_PROBES):
-            probed.append(transform(centre + reach * probe))
-            if count < 2:
-                continue
-            inner_spread = np.abs(probed[2] - probed[0]) + 1e-10 * np.abs(probed[2])
-            for forward, back in streaks:
-                foretold = back(
-                    _interpolate(forward(probed[:-1]), np.full((*reach.shape, 1), probe))
-                )
-                close = np.abs(foretold[..., 0] - probed[-1]) <= _TRANSFORM_TOLERANCE * inner_spread
-                streaks[forward, back] = streaks[forward, back] + 1 if close.all() else 0
-                if streaks[forward, back] == 2:
-                    return back(_interpolate(forward(probed), places))
-        table = np.stack([transform(values) for values in np.moveaxis(table, -1, 0)], axis=-1)
-    # Far quantiles can fall outside the transform's domain; they take the nearest one inside.
-    flat = pd.DataFrame(np.where(np.isfinite(table), table, np.nan).reshape(-1, len(_LEVELS)))
-    return flat.ffill(axis=1).bfill(axis=1).to_numpy().reshape(table.shape)
-
-
-def _interpolate(probed: Floats, places: Floats) -> Floats:
-    """Evaluate each cell's polynomial through the first probes at that cell's places."""
-    count = len(probed)
-    basis = BarycentricInterpolator(_PROBES[:count], np.eye(count), rng=0)(places)
-    return np.einsum("rclp,prc->rcl", basis, probed - probed[0]) + probed[0][..., None]
+def qlike(y: Floats, forecast: Floats) -> Floats:
+    """Return y / h - log(y / h) - 1 for forecasts h: NaN where y is 0, infinite where h <= 0."""
+    if np.any(y < 0):
+        raise ValueError(
+            f"QLIKE scores variances, but a true value is {np.nanmin(y):g}. If y holds their "
+            "logarithms, forecast the variances with LogTransformer() * forecaster."
+        )
+    ratios = np.where(y > 0, y, np.nan) / np.where(forecast > 0, forecast, 1.0)
+    return ratios - np.log(ratios) - np.where(forecast > 0, 1.0, -np.inf)

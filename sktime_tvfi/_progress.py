@@ -1,0 +1,31 @@
+"""Telling the user about work that takes more than a few seconds."""
+
+import os
+import sys
+from collections.abc import Iterable
+from typing import TypeVar
+
+Item = TypeVar("Item")
+PATIENCE = 2.0  # the seconds that pass before a bar shows
+
+
+def is_quiet() -> bool:
+    """Say whether the user has silenced notes and progress bars."""
+    return os.environ.get("SKTIME_TVFI_QUIET", "0") not in ("", "0")
+
+
+def note(message: str) -> None:
+    """Write a line to standard error."""
+    if not is_quiet() and sys.stderr is not None:
+        print(f"sktime_tvfi: {message} Set SKTIME_TVFI_QUIET=1 to hide this.", file=sys.stderr)
+
+
+def counted(
+    items: Iterable[Item], label: str | None, total: int, delay: float = PATIENCE
+) -> Iterable[Item]:
+    """Count items off on a bar with this label, once they have taken `delay` seconds."""
+    if label is None or is_quiet():
+        return items
+    from tqdm.auto import tqdm  # slow to import, and seldom needed
+
+    return tqdm(items, label, total, delay=delay)

@@ -1,0 +1,170 @@
+"""Is it long memory at all? Estimates and tests that owe nothing to a model."""
+
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import fft, optimize, special
+
+from sktime_tvfi import _arguments
+from sktime_tvfi._labels.checks import one_series
+from sktime_tvfi._labels.history import History
+from sktime_tvfi._optional import require
+from sktime_tvfi._types import Floats
+
+__all__ = ["local_whittle", "qu_test"]
+
+_FEWEST_OBSERVATIONS = 16
+_LIMIT_FREQUENCIES = 2500
+_LIMIT_DRAWS = 20_000
+
+
+class WhittleEstimate(NamedTuple):
+    """The result of ``local_whittle``."""
+
+    d: float
+    std_error: float
+
+
+class QuTest(NamedTuple):
+    """The result of ``qu_test``."""
+
+    statistic: float
+    pvalue: float
+
+
+def local_whittle(y: Any, m: int | None = None, exact: bool = False) -> WhittleEstimate:
+    """Estimate d from the lowest frequencies alone, by Robinson's method :cite:p:`robinson1995`.
+
+    It calls pyelw, from the ``diagnostics`` extra.
+
+    Parameters
+    ----------
+    y : time series
+        One series, as the forecasters take it. Gaps are bridged by straight lines. Remove a strong
+        season first, or keep ``m`` below the number of its cycles.
+    m : int or None, default=None
+        The number of frequencies; by default n to the power 0.65. More give a smaller standard
+        error, but let short memory bias the estimate.
+    exact : bool, default=False
+        Whether to use Shimotsu and Phillips' exact form :cite:p:`shimotsu2005` on y less its mean.
+        Prefer it where d may be above 0.5.
+
+    Returns
+    -------
+    named tuple
+        ``d``, and ``std_error`` from the curvature of the objective.
+
+    Examples
+    --------
+    >>> from sktime_tvfi.datasets import load_eurusd
+    >>> from sktime_tvfi.diagnostics import local_whittle
+    >>> d, std_error = local_whittle(load_eurusd())
+    >>> print(f"{d:.1f} +- {std_error:.2f}")
+    0.4 +- 0.03
+    """
+    x = _standardised(y)
+    return _whittle(x, _bandwidth(m, len(x), 0.65), exact)
+
+
+def _whittle(x: Floats, m: int, exact: bool = False) -> WhittleEstimate:
+    pyelw = require("pyelw", "local_whittle")
+    fit = (pyelw.ELW() if exact else pyelw.LW()).fit(x, m=m)
+    return WhittleEstimate(float(fit.d_hat_), float(fit.se_ if fit.se_ > 0 else fit.ase_))
+
+
+def qu_test(y: Any, m: int | None = None, trim: float = 0.02) -> QuTest:
+    r"""Test true long memory against level shifts or a trend, as :cite:t:`qu2011` does.
+
+    With periodogram :math:`I_j` at the frequencies :math:`\lambda_j`, local Whittle estimates
+    :math:`d` and :math:`G`, and :math:`\nu_j` the centred :math:`\log \lambda_j`,
+
+    .. math::
+        W = \max_{\mathrm{trim} \cdot m \le k \le m} \Big| \sum_{j \le k} \nu_j
+            \big( I_j \lambda_j^{2d} / G - 1 \big) \Big| \Big/ \Big( \sum_j \nu_j^2 \Big)^{1/2}.
+
+    There is no prewhitening, so with strong short memory use a smaller ``m``.
+
+    Parameters
+    ----------
+    y : time series
+        One series, as ``local_whittle`` takes it.
+    m : int or None, default=None
+        The number of frequencies; by default n to the power 0.7.
+    trim : float, default=0.02
+        The share of the lowest frequencies at which the maximum is not sought. Qu advises 0.05
+        below 500 observations.
+
+    Returns
+    -------
+    named tuple
+        ``statistic``, and ``pvalue`` from a seeded simulation of its limit. A small p-value says
+        that the memory is spurious.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sktime_tvfi.diagnostics import qu_test
+    >>> shifts = np.repeat([0.0, 1.0, 0.3], 700) + np.random.default_rng(0).normal(size=2100)
+    >>> qu_test(shifts).pvalue < 0.01
+    True
+    """
+    x, trim = _standardised(y), _arguments.number("trim", trim, 0, 0.5)
+    m = _bandwidth(m, len(x), 0.7)
+    nu, log_power = _centred_logs(m), np.log(np.abs(fft.rfft(x)[1 : m + 1]) ** 2 + 1e-300)
+    d = optimize.minimize_scalar(
+        lambda d: special.logsumexp(log_power + 2 * d * nu),
+        bounds=(-1, 2.2),
+        options={"xatol": 1e-9},
+    ).x
+    statistic = float(_largest_sum(m * special.softmax(log_power + 2 * d * nu) - 1, trim))
+    limit = _limit(trim)
+    return QuTest(statistic, float((1 + np.sum(limit >= statistic)) / (1 + len(limit))))
+
+
+def _centred_logs(m: int) -> Floats:
+    logs = np.log(np.arange(1, m + 1))
+    return logs - logs.mean()
+
+
+def _largest_sum(errors: Floats, trim: float) -> Floats:
+    """Return W for the periodogram's relative errors, which lie along the last axis."""
+    nu = _centred_logs(errors.shape[-1])
+    sums = np.cumsum(nu * errors, axis=-1)[..., max(int(trim * len(nu)), 1) - 1 :]
+    return np.abs(sums).max(axis=-1) / np.sqrt(np.sum(nu**2))
+
+
+@lru_cache(maxsize=8)
+def _limit(trim: float) -> Floats:
+    """Draw W under the null: Normal errors, less what estimating G and d takes from them."""
+    rng, nu, draws = np.random.default_rng(0), _centred_logs(_LIMIT_FREQUENCIES), []
+    for _ in range(_LIMIT_DRAWS // 1000):
+        errors = rng.standard_normal((1000, len(nu)))
+        errors -= errors.mean(axis=1, keepdims=True)
+        errors -= np.sum(errors * nu, axis=1, keepdims=True) / np.sum(nu**2) * nu
+        draws.append(_largest_sum(errors, trim))
+    return np.concatenate(draws)
+
+
+def _standardised(y: Any) -> Floats:
+    history = History.of(one_series(y))
+    history.timeline.warn_if_sparse()
+    values, count = history.arrays()[0], len(history.observed)
+    if count < _FEWEST_OBSERVATIONS or np.nanmin(values) == np.nanmax(values):
+        raise ValueError(
+            f"y must vary and have at least {_FEWEST_OBSERVATIONS} observations; it has {count}."
+        )
+    return _bridged(values)
+
+
+def _bridged(values: Floats) -> Floats:
+    """Fill gaps with straight lines, then centre and scale."""
+    seen = np.flatnonzero(~np.isnan(values))
+    filled = np.interp(np.arange(len(values)), seen, values[seen])
+    return (filled - filled.mean()) / np.ptp(filled)
+
+
+def _bandwidth(m: int | None, n: int, power: float) -> int:
+    if m is not None and _arguments.count("m", m, least=3) > n // 2:
+        raise ValueError(f"m must be at most {n // 2}, half the length of y, not {m}.")
+    return int(n**power) if m is None else int(m)

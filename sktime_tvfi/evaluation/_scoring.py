@@ -1,0 +1,57 @@
+"""sktime metrics as functions of a batch of forecasts, for the backtest's batched path."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+from sktime.performance_metrics.forecasting import MeanAbsoluteError, MeanSquaredError
+from sktime.performance_metrics.forecasting.probabilistic import LogLoss, PinballLoss
+from sktime.utils.validation.forecasting import check_scoring
+
+from sktime_tvfi._marginals import Marginals
+from sktime_tvfi._types import Floats
+from sktime_tvfi.metrics import CRPS, QLIKE
+from sktime_tvfi.metrics._scores import crps, pinball, qlike
+
+BatchScore = Callable[[Marginals, Floats], Floats]
+_USUAL_QUANTILES = (0.05, 0.95)  # what sktime's predict_quantiles gives unless told
+
+
+def is_crps(metric: Any) -> bool:
+    """Say whether a metric is this package's CRPS itself."""
+    return type(metric) is CRPS
+
+
+def batch_score(metric: Any) -> BatchScore | None:
+    """Return the function that scores one step as a metric does, if there is one."""
+    kind, options = type(metric), metric.get_params(deep=False)
+    if is_crps(metric):
+        return partial(crps, weight=metric.weight, threshold=metric.threshold)
+    if kind is PinballLoss:
+        levels = _USUAL_QUANTILES if options["alpha"] is None else options["alpha"]
+        return partial(pinball, levels=np.sort(np.atleast_1d(levels).astype(float)))
+    if kind is MeanSquaredError and not options["square_root"]:
+        return lambda forecast, y: (y - forecast.mean()) ** 2
+    if kind in (MeanAbsoluteError, MeanSquaredError):
+        return lambda forecast, y: np.abs(y - forecast.mean())
+    if kind is QLIKE:
+        return lambda forecast, y: qlike(y, forecast.mean())
+    return (lambda forecast, y: -forecast.log_pdf(y)) if kind is LogLoss else None
+
+
+def named_metrics(scoring: Any) -> dict[str, Any]:
+    """Check one metric or a list, and name each. Those that share a name are told apart."""
+    given = scoring if isinstance(scoring, list | tuple) else [scoring]
+    metrics = [CRPS() if metric is None else check_scoring(metric) for metric in given]
+    if not metrics:
+        raise ValueError("scoring must hold at least one metric.")
+    if any(is_crps(metric) and metric.horizon is not None for metric in metrics):
+        raise ValueError(
+            "backtest scores every horizon of cv. Use scoring=CRPS(), with no horizon."
+        )
+    names = [metric.name for metric in metrics]
+    return {
+        name if names.count(name) == 1 else " ".join(repr(metric).split()): metric
+        for name, metric in zip(names, metrics, strict=True)
+    }

@@ -1,0 +1,68 @@
+"""The training windows of a splitter, and how they are grouped between estimations."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from sktime.split import ExpandingWindowSplitter, SlidingWindowSplitter
+from sktime.utils.validation.forecasting import check_fh
+
+from sktime_tvfi import _arguments
+from sktime_tvfi._limits import MAX_HORIZON, check_limit
+from sktime_tvfi._types import Integers
+
+
+class Windows(NamedTuple):
+    """Training windows that share an estimation, on the first of them."""
+
+    first: int  # the step at which that one starts. The filter runs on from there
+    stops: Integers  # the step after each
+
+
+class Splitting(NamedTuple):
+    """A splitter, in whole steps."""
+
+    initial: int
+    step: int
+    length: int | None  # of a sliding window
+    horizons: Integers
+
+    @classmethod
+    def of(cls, cv: Any) -> "Splitting":
+        if not isinstance(cv, ExpandingWindowSplitter | SlidingWindowSplitter):
+            raise TypeError(
+                "cv must be an ExpandingWindowSplitter or a SlidingWindowSplitter, not "
+                f"{type(cv).__name__}. For other splitters, use sktime's evaluate()."
+            )
+        initial, length = cv.initial_window, None
+        if isinstance(cv, SlidingWindowSplitter):
+            length = _arguments.count("cv.window_length", cv.window_length)
+            initial = length if initial is None else initial
+            if not cv.start_with_window:
+                raise ValueError("cv.start_with_window must be True, so that there is data to fit.")
+        horizons = check_fh(cv.fh, enforce_relative=True).to_numpy()
+        if horizons.dtype.kind not in "iu" or horizons[0] < 1:
+            raise ValueError(f"cv.fh must hold whole steps of at least 1, not {cv.fh!r}.")
+        check_limit("The horizon cv.fh", horizons[-1], MAX_HORIZON)
+        initial = _arguments.count("cv.initial_window", initial)
+        step = _arguments.count("cv.step_length", cv.step_length)
+        return cls(initial, step, length, horizons.astype(np.int64))
+
+    def stops(self, steps: int) -> Integers:
+        """Return the step after each training window, in a series of so many steps."""
+        if steps < self.initial + self.horizons[-1]:
+            raise ValueError(
+                f"y has {steps} steps, but cv needs {self.initial + self.horizons[-1]}: its first "
+                "window and its longest horizon."
+            )
+        return np.arange(self.initial, steps - self.horizons[-1] + 1, self.step)
+
+    def grouped(self, steps: int, refit_every: int | None) -> list[Windows]:
+        """Split the windows wherever a forecaster with this `refit_every` would re-estimate."""
+        stops, size = self.stops(steps), -(-(refit_every or 1) // self.step)
+        groups = (stops[i : i + size] for i in range(0, len(stops), size))
+        return [
+            Windows(
+                0 if self.length is None or not i else max(int(group[0]) - self.length, 0), group
+            )
+            for i, group in enumerate(groups)
+        ]

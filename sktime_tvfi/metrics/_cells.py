@@ -1,0 +1,82 @@
+"""What the metrics share: from a score for each true value to sktime's results."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from sktime_tvfi import _arguments
+from sktime_tvfi._types import Floats
+
+
+class Cells(NamedTuple):
+    """The score of each true value that counts."""
+
+    scores: Floats
+    rows: pd.Index
+    columns: pd.Index
+
+
+class CellScore:
+    """A metric that averages a score over the true values that are not missing."""
+
+    multioutput: Any
+    name: str
+
+    def _cells(self, y_true: Any, y_pred: Any, y_train: Any) -> Cells:
+        raise NotImplementedError
+
+    def _check_multioutput(self) -> None:
+        if isinstance(self.multioutput, str):
+            _arguments.choice("multioutput", self.multioutput, ("uniform_average", "raw_values"))
+
+    def _combined(self, scores: Floats, multioutput: Any) -> Any:
+        """Combine the columns' scores along the last axis, leaving out missing ones."""
+        if not isinstance(multioutput, str):
+            return _mean(scores, np.asarray(multioutput, dtype=float))
+        return scores if multioutput == "raw_values" else _mean(scores, np.ones(scores.shape[-1]))
+
+    def evaluate(self, y_true: Any, y_pred: Any, multioutput: Any = None, **kwargs: Any) -> Any:
+        """Return the mean score: a float, or with "raw_values" a Series by column.
+
+        Parameters
+        ----------
+        y_true : time series
+            The true values. Each label must be one that was forecast.
+        y_pred : skpro distribution or time series
+            The forecast.
+        multioutput : optional
+            Overrides the metric's own.
+        **kwargs
+            ``y_train``, the data up to the cutoff, and ``sample_weight``, a weight for each row.
+        """
+        scores, _, columns = self._cells(y_true, y_pred, kwargs.get("y_train"))
+        weights = kwargs.get("sample_weight")
+        weights = np.ones(len(scores)) if weights is None else np.asarray(weights, dtype=float)
+        combined = self._combined(_mean(scores.T, weights), _first(multioutput, self.multioutput))
+        return pd.Series(combined, columns) if np.ndim(combined) else combined
+
+    def evaluate_by_index(
+        self, y_true: Any, y_pred: Any, multioutput: Any = None, **kwargs: Any
+    ) -> Any:
+        """Return the score at each label: a Series, or with "raw_values" a DataFrame.
+
+        The arguments are those of ``evaluate``.
+        """
+        scores, index, columns = self._cells(y_true, y_pred, kwargs.get("y_train"))
+        combined = self._combined(scores, _first(multioutput, self.multioutput))
+        if combined.ndim == 2:
+            return pd.DataFrame(combined, index, columns)
+        return pd.Series(combined, index, name=self.name)
+
+
+def _first(given: Any, default: Any) -> Any:
+    return default if given is None else given
+
+
+def _mean(scores: Floats, weights: Floats) -> Any:
+    """Average along the last axis, over the scores that are not missing."""
+    if weights.shape != scores.shape[-1:]:
+        raise ValueError(f"There are {weights.size} weights for {scores.shape[-1]} scores.")
+    with np.errstate(invalid="ignore"):
+        return np.nansum(scores * weights, axis=-1) / np.sum(~np.isnan(scores) * weights, axis=-1)

@@ -1,0 +1,128 @@
+"""Any skpro distribution, or a point forecast, as a batch that the scores can read."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.interpolate import BarycentricInterpolator
+from skpro.distributions import Empirical, Normal, TransformedDistribution
+from skpro.distributions.base import BaseDistribution
+
+from sktime_tvfi._marginals import Marginals
+from sktime_tvfi._marginals.curves import LEVELS, QuantileCurves
+from sktime_tvfi._marginals.mixtures import Mixtures
+from sktime_tvfi._marginals.shocks import NORMAL
+from sktime_tvfi._types import Floats
+from sktime_tvfi.distributions import ForecastDistribution
+
+# Where a transform is probed, from its lowest quantile to its highest. None is central, where a
+# symmetric curve would pass for a line.
+_PROBES = (-1.0, 1.0, 0.25, -0.5, 0.7, -0.85, -0.12, 0.92, 0.48, -0.68, -0.96, 0.05, -0.33, 0.82)
+_TRANSFORM_TOLERANCE = 1e-4
+
+
+def by_cell(score: Callable[[Marginals, Floats], Floats], forecast: Any, y: Floats) -> Floats:
+    """Apply a score of batches to a distribution or a frame of points, and y of its shape."""
+    if isinstance(forecast, ForecastDistribution):
+        return forecast._each(score, y)
+    scores = score(_as_batch(forecast), y.ravel())
+    return scores.reshape(y.shape + scores.shape[1:])
+
+
+def _as_batch(forecast: Any) -> Marginals:
+    if isinstance(forecast, pd.DataFrame):
+        return QuantileCurves.point_masses(forecast.to_numpy(float).ravel())
+    if isinstance(forecast, Normal):
+        mean, sd = (
+            np.broadcast_to(p, forecast.shape).reshape(-1, 1) for p in (forecast.mu, forecast.sigma)
+        )
+        if np.all(sd > 0):
+            return Mixtures(mean.astype(float), sd.astype(float), NORMAL)
+        return QuantileCurves.from_table(mean + sd * NORMAL.ppf(LEVELS))
+    return QuantileCurves.from_table(np.sort(_quantile_table(forecast).reshape(-1, len(LEVELS))))
+
+
+def _quantile_table(distribution: BaseDistribution) -> Floats:
+    """Return each cell's quantiles at LEVELS, along a last axis."""
+    if isinstance(distribution, ForecastDistribution):
+        return distribution._quantile_table(LEVELS)
+    if isinstance(distribution, TransformedDistribution) and distribution.assume_monotonic:
+        inner = distribution.distribution
+
+        def transform(values: Floats) -> Floats:
+            frame = pd.DataFrame(values, inner.index, inner.columns)
+            return np.asarray(distribution.transform(frame), dtype=float).reshape(values.shape)
+
+        return _transformed(transform, _quantile_table(inner))
+    if isinstance(distribution, Empirical) and distribution.weights is None:
+        return _sample_quantiles(distribution)
+    rows, columns = distribution.shape
+    exact = distribution.get_tag("capabilities:exact", [], raise_error=False)
+    if distribution.get_tag("distr:paramtype") != "parametric" and "ppf" in exact:
+        return np.stack([distribution.ppf(level).to_numpy(float) for level in LEVELS], axis=-1)
+    # One call on a distribution that repeats each row is far quicker than a call for each level.
+    repeated = distribution.iloc[np.repeat(np.arange(rows), len(LEVELS))]
+    levels = np.tile(LEVELS[:, None], (rows, columns))
+    table = repeated.ppf(levels).to_numpy(float) if "ppf" in exact else _bisect(repeated, levels)
+    return table.reshape(rows, len(LEVELS), columns).transpose(0, 2, 1)
+
+
+def _sample_quantiles(distribution: Empirical) -> Floats:
+    samples = distribution.spl.droplevel(0)
+    owners = distribution.index.get_indexer(samples.index)
+    values = samples[distribution.columns].to_numpy(float)
+    return np.array(
+        [
+            np.quantile(values[owners == row], LEVELS, axis=0, method="inverted_cdf").T
+            for row in range(len(distribution))
+        ]
+    )
+
+
+def _bisect(distribution: BaseDistribution, levels: Floats) -> Floats:
+    """Invert a cdf in all cells at once. skpro's own fallback goes cell by cell."""
+    low, high = np.full(levels.shape, -60.0), np.full(levels.shape, 60.0)
+    for _ in range(48):
+        middle = (low + high) / 2
+        below = distribution.cdf(1e-9 * np.sinh(middle)).to_numpy() < levels
+        low, high = np.where(below, middle, low), np.where(below, high, middle)
+    return 1e-9 * np.sinh(high)
+
+
+def _transformed(transform: Callable[[Floats], Floats], table: Floats) -> Floats:
+    """Apply an elementwise transform to a table of quantiles, calling it as seldom as possible.
+
+    An sktime transformer takes milliseconds a call, and only one value for each label. So it is
+    probed at a few points, until a polynomial through them, or through their logarithms, has twice
+    foretold the next probe. A transform that never is foretold gets called for every level.
+    """
+    centre, reach = (table[..., -1] + table[..., 0]) / 2, (table[..., -1] - table[..., 0]) / 2
+    places = (table - centre[..., None]) / np.where(reach > 0, reach, 1.0)[..., None]
+    probed: list[Floats] = []
+    streaks: dict[tuple[Any, Any], int] = {(np.asarray, np.asarray): 0, (np.log, np.exp): 0}
+    with np.errstate(all="ignore"):
+        for count, probe in enumerate(_PROBES):
+            probed.append(transform(centre + reach * probe))
+            if count < 2:
+                continue
+            inner_spread = np.abs(probed[2] - probed[0]) + 1e-10 * np.abs(probed[2])
+            for forward, back in streaks:
+                foretold = back(
+                    _interpolate(forward(probed[:-1]), np.full((*reach.shape, 1), probe))
+                )
+                close = np.abs(foretold[..., 0] - probed[-1]) <= _TRANSFORM_TOLERANCE * inner_spread
+                streaks[forward, back] = streaks[forward, back] + 1 if close.all() else 0
+                if streaks[forward, back] == 2:
+                    return back(_interpolate(forward(probed), places))
+        table = np.stack([transform(values) for values in np.moveaxis(table, -1, 0)], axis=-1)
+    # Far quantiles can fall outside the transform's domain; they take the nearest one inside.
+    flat = pd.DataFrame(np.where(np.isfinite(table), table, np.nan).reshape(-1, len(LEVELS)))
+    return flat.ffill(axis=1).bfill(axis=1).to_numpy().reshape(table.shape)
+
+
+def _interpolate(probed: Floats, places: Floats) -> Floats:
+    """Evaluate each cell's polynomial through the first probes at that cell's places."""
+    count = len(probed)
+    basis = BarycentricInterpolator(_PROBES[:count], np.eye(count), rng=0)(places)
+    return np.einsum("rclp,prc->rcl", basis, probed - probed[0]) + probed[0][..., None]

@@ -15,6 +15,9 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 # numpy's error model drops the zero-division checks that would block vector instructions.
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
+# Compiled code allocates nothing, so it can skip the reference counts, which cost more than its
+# arithmetic and are slow to compile.
+_OPTIONS |= {"_nrt": False, "no_cfunc_wrapper": True}
 
 
 _KERNELS: set[Callable[..., Any]] = set()
@@ -60,9 +63,7 @@ def _stage_files(function: Callable[..., Any]) -> set[str]:
 
 
 def _helper(function: Function, **options: Any) -> Function:
-    # Helpers allocate nothing, so they can skip the reference counts that would cost more
-    # than their arithmetic.
-    options = _OPTIONS | {"_nrt": False, "forceinline": True, "no_cpython_wrapper": True} | options
+    options = _OPTIONS | {"forceinline": True, "no_cpython_wrapper": True} | options
     return cast(Function, numba.njit(**options)(function))
 
 

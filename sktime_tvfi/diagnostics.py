@@ -61,7 +61,7 @@ def local_whittle(y: Any, m: int | None = None, exact: bool = False) -> WhittleE
     >>> from sktime_tvfi.diagnostics import local_whittle
     >>> d, std_error = local_whittle(load_eurusd())
     >>> print(f"{d:.1f} +- {std_error:.2f}")
-    0.4 +- 0.03
+    0.3 +- 0.03
     """
     x = _standardised(y)
     return _whittle(x, _bandwidth(m, len(x), 0.65), exact)

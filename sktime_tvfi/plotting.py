@@ -281,28 +281,27 @@ def plot_cumulative_difference(
 
     Parameters
     ----------
-        result : BacktestResult
-        model, benchmark : str
-            The forecasters' names. The line rises while ``model`` is the better.
-        horizon : int, default=1
-        ax : matplotlib axes, optional
+    result : BacktestResult
+    model, benchmark : str
+        The forecasters' names. The line rises while ``model`` is the better.
+    horizon : int, default=1
+    ax : matplotlib axes, optional
 
     Returns
     -------
-        matplotlib axes
+    matplotlib axes
 
     Examples
     --------
-        >>> from sktime.split import ExpandingWindowSplitter
-        >>> from sktime_tvfi import FIForecaster, TVFIForecaster
-        >>> from sktime_tvfi.datasets import load_eurusd
-        >>> from sktime_tvfi.diagnostics import local_whittle
-    from sktime_tvfi.evaluation import backtest
-        >>> from sktime_tvfi.plotting import plot_cumulative_difference
-        >>> models = {"TV-FI": TVFIForecaster(), "FI": FIForecaster()}
-        >>> cv = ExpandingWindowSplitter(fh=1, initial_window=4000)
-        >>> result = backtest(models, load_eurusd(), cv, progress=False)
-        >>> ax = plot_cumulative_difference(result, "TV-FI", "FI")
+    >>> from sktime.split import ExpandingWindowSplitter
+    >>> from sktime_tvfi import FIForecaster, TVFIForecaster
+    >>> from sktime_tvfi.datasets import load_eurusd
+    >>> from sktime_tvfi.evaluation import backtest
+    >>> from sktime_tvfi.plotting import plot_cumulative_difference
+    >>> models = {"TV-FI": TVFIForecaster(), "FI": FIForecaster()}
+    >>> cv = ExpandingWindowSplitter(fh=1, initial_window=4000)
+    >>> result = backtest(models, load_eurusd(), cv, progress=False)
+    >>> ax = plot_cumulative_difference(result, "TV-FI", "FI")
     """
     total = result.cumulative_difference(model, benchmark, horizon)
     ax = _axes(ax)

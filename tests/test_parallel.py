@@ -13,7 +13,7 @@ from numba.core.dispatcher import Dispatcher
 from sktime.split import ExpandingWindowSplitter
 
 from sktime_tvfi import FIForecaster, TVFIForecaster
-from sktime_tvfi._filter import memory, passes
+from sktime_tvfi._filter import memory, passes, paths
 from sktime_tvfi._marginals import kernels
 from sktime_tvfi.evaluation import backtest
 
@@ -103,7 +103,7 @@ def test_panel_fit(backend, request):
 def test_kernels_release_the_gil_and_start_no_threads():
     found = [
         f
-        for module in (memory, passes, kernels)
+        for module in (memory, passes, paths, kernels)
         for f in vars(module).values()
         if isinstance(f, Dispatcher)
     ]

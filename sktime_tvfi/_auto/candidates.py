@@ -94,6 +94,5 @@ def fitted(candidate: Candidate, fits: Shortcuts, periods: list[int]) -> tuple[M
     alpha, beta = (_EWMA if candidate.variance == "ewma" else fits.garch) if moves else (0.0, 0.0)
     parameters = replace(model.parameters, garch_alpha=alpha, garch_beta=beta * (alpha > 0))
     model = replace(model, spec=replace(model.spec, garch=alpha > 0), parameters=parameters)
-    return model, terms + (d is None) + (d != 1) + 1 + 2 * (alpha > 0) + np.count_nonzero(
-        model.coefficients
-    )
+    terms += (d is None) + (d != 1) + 1 + 2 * (alpha > 0)
+    return model, terms + int(np.count_nonzero(model.coefficients))

@@ -88,7 +88,7 @@ class Course:
         targets, truth = self._ahead(states.times, steps)
         season = season.take(targets)
         ahead = season.scaled(self._covariates(targets))
-        means = model.draws(states, steps, ahead, np.zeros((steps[-1], 1)))
+        means = model.undisturbed(states, steps, ahead)[..., None]
         sds = member.shock_sd * model.scale * model.linear_sds(states.times, steps)
         draws = member.view.restored(means + sds[..., None] * _FAR_SHOCKS, season)
         return float(np.sum(Outcomes.of(draws, truth).loss, where=~np.isnan(truth)))

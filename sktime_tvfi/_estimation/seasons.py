@@ -132,7 +132,9 @@ def _dominant_period(
     if 1.9 * period > n or any(_is_harmonic(period, cycle, n) for cycle in known):
         return None
     # Without the wave the noise shows, and the search for a period is charged for.
-    cycle, charge = Cycle.of_steps(period), (1 if period in _USUAL_PERIODS else 2) * np.log(n)
+    # Two or three swings of an odd length are more often a business cycle than a season.
+    charge = np.log(n) * (1 if period in _USUAL_PERIODS else 2 if n > 4 * period else 6)
+    cycle = Cycle.of_steps(period)
     found = fit_waves(y, covariates, [*known, cycle], _EVIDENCE + charge).waves
     return period if any(waves.cycle == cycle for waves in found) else None
 

@@ -127,10 +127,8 @@ class Likelihood:
         return held
 
     def _sums(self, parameters: Parameters, count: int) -> Sums:
-        sums = Sums(*np.zeros((len(Sums._fields), count)))
         program = compile_program(self.spec, parameters, self.bounds, count)
-        likelihood_sums(self.table, self.observed, program, sums)
-        return sums
+        return likelihood_sums(self.table, self.observed, program)
 
     def over(self, point: Point, names: list[str], rows: Floats) -> Floats:
         """Return the log-likelihood with the named coordinates set to each row."""

@@ -11,6 +11,7 @@ from sktime_tvfi._filter import passes
 from sktime_tvfi._filter.covariates import Covariates, Cycle
 from sktime_tvfi._filter.draws import BalancedShocks
 from sktime_tvfi._filter.memory import Basis, tracking_basis
+from sktime_tvfi._filter.paths import Paths, simulate
 from sktime_tvfi._filter.season import NO_SEASON, Season
 from sktime_tvfi._filter.spec import Parameters, Spec, compile_program, position
 from sktime_tvfi._limits import MAX_PATH_STEPS, check_limit
@@ -263,9 +264,8 @@ class Model:
         """Return each step's mean and sd given the path before it, by step, origin and path."""
         means = np.empty((len(steps), len(states.times), shocks.shape[1]))
         sds = np.empty((*means.shape[:2], means.shape[2] if self.spec.garch else 1))
-        passes.simulate_paths(
-            states.vectors, states.times, *self._compiled, shocks, steps, means, sds
-        )
+        wanted = Paths(shocks=shocks, steps=steps, means=means, sds=sds)
+        simulate(states.vectors, states.times, *self._compiled, wanted)
         times = states.times + steps[:, None] - 1
         weight, spread = self._start_factors(times[..., None])
         level, scale = (part[..., None] for part in self.level(times, covariates))
@@ -295,6 +295,17 @@ class Model:
             for part in parts
             if len(part[0])
         ]
+
+    def undisturbed(self, states: States, steps: Integers, covariates: Covariates) -> Floats:
+        """Return the values that follow if no more shocks come, by step and origin."""
+        nothing, (basis, program) = np.full(steps[-1], np.nan), self._compiled
+        drive = passes.Drive(x=nothing, shocks=_NOTHING, forced_r=_NOTHING)
+        runs = (
+            passes.run_series(drive, int(t), state, basis, program)
+            for t, state in zip(*states, strict=True)
+        )
+        level, scale = self.level(states.times + steps[:, None] - 1, covariates)
+        return level + scale * np.array([run.predictions[steps - 1] for run in runs]).T
 
     def linear_sds(self, times: Integers, steps: Integers) -> Floats:
         """Return the sd of x by step and origin, were d and the variance constant."""

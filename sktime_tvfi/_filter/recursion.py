@@ -64,14 +64,13 @@ class Switches(NamedTuple):
 
 
 @stage
-def load(lanes: Floats, lane: int, packed: Floats) -> None:
-    """Give a lane its parameters and starting values."""
-    for row in range(PACKED):
-        lanes[row * LANES + lane] = packed[row]
-    lanes[INVERSE_SD + lane] = 1 / math.sqrt(lanes[H + lane])
-    inverse_df = 1 / lanes[DF + lane]
-    fisher = (1 + inverse_df) / ((1 + 3 * inverse_df) * (1 - 2 * inverse_df))
-    lanes[INVERSE_ROOT_FISHER + lane] = 1 / math.sqrt(fisher)
+def derive(lanes: Floats, width: int) -> None:
+    """Set the rows that follow from h and df alone."""
+    for i in range(width):
+        lanes[INVERSE_SD + i] = 1 / math.sqrt(lanes[H + i])
+        inverse_df = 1 / lanes[DF + i]
+        fisher = (1 + inverse_df) / ((1 + 3 * inverse_df) * (1 - 2 * inverse_df))
+        lanes[INVERSE_ROOT_FISHER + i] = 1 / math.sqrt(fisher)
 
 
 @stage

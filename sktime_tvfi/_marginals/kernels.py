@@ -33,15 +33,20 @@ def _lagged_product(mass: Floats, later: Floats) -> float:
     return total
 
 
-@kernel
-def normal_mixture_energies(means: Floats, sds: Floats, x: Floats, out: Energies) -> None:
-    """Write the energies at x of Normal mixtures with one sd each.
+def normal_mixture_energies(means: Floats, sds: Floats, x: Floats) -> Energies:
+    """Return the energies at x of Normal mixtures with one sd each.
 
     Each mean is shared between two points of a grid much finer than the sd. That adds a known
     variance, which is taken off the sd, so the error is of third order in the grid's step.
     """
+    out = Energies(*np.empty((len(Energies._fields), len(x))))
+    _binned_energies(means, sds, x, np.empty(_MOST_BINS + 2), out)
+    return out
+
+
+@kernel
+def _binned_energies(means: Floats, sds: Floats, x: Floats, mass: Floats, out: Energies) -> None:
     n_components = means.shape[1]
-    mass = np.empty(_MOST_BINS + 2)
     for row in range(len(means)):
         lowest = highest = means[row, 0]
         for mean in means[row]:
@@ -73,15 +78,28 @@ def normal_mixture_energies(means: Floats, sds: Floats, x: Floats, out: Energies
         out.cdf[row] = below / n_components
 
 
-@kernel
 def table_means(table: Floats, means: Floats, sds: Floats, x: Floats, by_sd: bool) -> Floats:
     """Average a shock table over each row's components, at each x of that row.
 
     With `by_sd`, each component's entry is multiplied by its sd.
     """
-    out = np.empty(x.shape)
+    out, (inverse_sds, places) = np.empty(x.shape), np.empty((2, means.shape[1]))
+    _look_up(table, means, sds, x, by_sd, inverse_sds, places, out)
+    return out
+
+
+@kernel
+def _look_up(
+    table: Floats,
+    means: Floats,
+    sds: Floats,
+    x: Floats,
+    by_sd: bool,
+    inverse_sds: Floats,
+    places: Floats,
+    out: Floats,
+) -> None:
     n_components = means.shape[1]
-    inverse_sds, places = np.empty(n_components), np.empty(n_components)
     for row in range(len(means)):
         for c in range(n_components):
             inverse_sds[c] = 1 / sds[row, c]
@@ -98,13 +116,11 @@ def table_means(table: Floats, means: Floats, sds: Floats, x: Floats, by_sd: boo
                 value = left + (places[c] - knot) * (table[knot + np.uint32(1)] - left)
                 total += value * sds[row, c] if by_sd else value
             out[row, point] = total / n_components
-    return out
 
 
 @kernel
-def interpolate_rows(wanted: Floats, knots: Floats, values: Floats) -> Floats:
-    """Do as np.interp does on each row. It is quickest where `wanted` is sorted."""
-    out = np.empty(wanted.shape)
+def interpolate_rows(wanted: Floats, knots: Floats, values: Floats, out: Floats) -> None:
+    """Write what np.interp gives on each row. It is quickest where `wanted` is sorted."""
     for row in range(len(wanted)):
         k, last = 0, knots.shape[1] - 2
         for point in range(wanted.shape[1]):
@@ -115,4 +131,3 @@ def interpolate_rows(wanted: Floats, knots: Floats, values: Floats) -> Floats:
             width = knots[row, k + 1] - knots[row, k]
             share = min(max((x - knots[row, k]) / width, 0.0), 1.0) if width > 0 else 0.0
             out[row, point] = values[row, k] + share * (values[row, k + 1] - values[row, k])
-    return out

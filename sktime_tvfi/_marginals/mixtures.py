@@ -112,19 +112,19 @@ class Mixtures(Marginals):
         x, _, cdf = self._condensed()._cdf_on_grid(65 if few else 177)
         # Against Normal scores, a quantile function is nearly straight.
         scores, wanted = special.ndtri(cdf.clip(1e-15, 1 - 1e-15)), special.ndtri(levels)
-        aims = np.tile(wanted, (len(self), 1))
+        aims, quantiles = np.tile(wanted, (len(self), 1)), np.empty((len(self), len(levels)))
+        interpolate_rows(aims, scores, x, quantiles)
         # A few quantiles are worth polishing: each round aims off by the last one's miss.
         for _ in range(_POLISHES if few else 0):
-            reached = self._average_table(self.shock.tables.cdf, interpolate_rows(aims, scores, x))
+            reached = self._average_table(self.shock.tables.cdf, quantiles)
             aims += wanted - special.ndtri(reached.clip(1e-15, 1 - 1e-15))
-        return interpolate_rows(aims, scores, x)
+            interpolate_rows(aims, scores, x, quantiles)
+        return quantiles
 
     def energies(self, x: Floats) -> Energies:
         if self._is_plain_normal:
-            out = Energies(*np.empty((len(Energies._fields), len(x))))
-            means = np.ascontiguousarray(self.means)
-            normal_mixture_energies(means, self.sds[:, 0].copy(), np.array(x, dtype=float), out)
-            return out
+            means, values = np.ascontiguousarray(self.means), np.array(x, dtype=float)
+            return normal_mixture_energies(means, self.sds[:, 0].copy(), values)
         tables = self.shock.tables
         column = np.array(x, dtype=float)[:, None]
         distance = np.abs(column - self.means).mean(axis=1)

@@ -1,20 +1,27 @@
-"""Mean CRPS against the peers on real series, and what each option contributes."""
+"""Auto's CRPS against the peers on the corpus, or what each option adds on twelve other series."""
 
 import argparse
-from functools import partial
+import warnings
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import peers
-from joblib import Memory, Parallel, delayed
-from series import EURO, TEMPERATURE, Series, further_series, real_series
-from sktime.split import ExpandingWindowSplitter
+from joblib import Parallel, delayed
+from scipy.stats import gmean
+from series import (
+    HORIZONS,
+    REFIT_EVERY,
+    Series,
+    arch_series,
+    classic_series,
+    corpus,
+    every_origin,
+)
 
 from sktime_tvfi import AutoTVFIForecaster, FIForecaster, TVFIForecaster
-from sktime_tvfi.evaluation import BacktestResult, backtest
+from sktime_tvfi.evaluation import backtest
 
-# The peers take most of an hour, so their scores are kept. Delete the folder to run them again.
-PEER_CACHE = "output/peer_scores"
 SHAPED = {"variance": "garch", "innovations": "empirical"}
 MODELS = {
     "FI": FIForecaster(),
@@ -25,80 +32,111 @@ MODELS = {
     "TV-FI, t": TVFIForecaster(innovations="t"),
     "TV-FI, empirical": TVFIForecaster(innovations="empirical"),
     "FI, GARCH, empirical": FIForecaster(**SHAPED),
-    "TV-FI, GARCH, empirical": TVFIForecaster(**SHAPED),
     "FI, ARMA(1, 1), GARCH, empirical": FIForecaster(order=(1, 1), **SHAPED),
     "TV-FI, ARMA(1, 1), GARCH, empirical": TVFIForecaster(order=(1, 1), **SHAPED),
     "Auto": AutoTVFIForecaster(),
 }
 
 
-def peer_runs(series: Series) -> dict[str, partial]:
-    y, runs = series.values, {}
-    if peers.has_arch():
-        runs["HAR-GARCH, Normal"] = partial(peers.har_garch_scores, y, series.frequent, False)
-        runs["HAR-GARCH, skew-t"] = partial(peers.har_garch_scores, y, series.frequent, True)
-    if peers.has_r():
-        runs |= {name: partial(peers.r_scores, name, y) for name in ("arfima", "auto.arima", "ets")}
-        if series.period > 1:
-            for name in ("auto.arima", "ets"):
-                runs[f"{name}, seasonal"] = partial(peers.r_scores, name, y, series.period)
-    return runs
+def peer_scores(data: dict[str, Series], kept: Path) -> pd.DataFrame:
+    """Return the mean CRPS by series and peer, at each horizon. Only what is not kept is run."""
+    if not kept.exists():
+        kept.parent.mkdir(parents=True, exist_ok=True)
+        kept.write_text(f"series,peer,{','.join(map(str, HORIZONS))}\n")
+    done, wanted = pd.read_csv(kept, index_col=[0, 1]).index, []
+    for peer, (package, _, scales) in peers.PEERS.items():
+        runs = [
+            (name, peer, scale)
+            for name, series in data.items()
+            for scale in scales
+            if peers.applies(peer, scale, series) and (name, peer + scale) not in done
+        ]
+        if runs and not peers.is_installed(package):
+            print(f"{peer}: skipped, as {package} is not installed")
+        else:
+            wanted += runs
+
+    def run(name: str, peer: str, scale: str) -> str:
+        try:
+            scores = peers.mean_crps(peer, scale, data[name])
+        except RuntimeError as error:
+            print(f"{peer}{scale} on {name}: left out, as it failed with {error}")
+            return ""
+        return f"{name},{peer}{scale},{','.join(map(str, scores))}\n"
+
+    with kept.open("a", buffering=1) as file:
+        pool = Parallel(-1, batch_size=1, return_as="generator_unordered")
+        file.writelines(pool(delayed(run)(*task) for task in wanted))
+    return pd.read_csv(kept, index_col=[0, 1]).set_axis(HORIZONS, axis=1)
 
 
-def run_peers(data: dict[str, Series]) -> pd.DataFrame:
-    """Return each peer's mean CRPS, by horizon and with a column for each series."""
-    for name, present in {"arch": peers.has_arch(), "R's forecast": peers.has_r()}.items():
-        if not present:
-            print(f"{name}: skipped, as it is not installed")
-    runs = {(s, peer): run for s in data for peer, run in peer_runs(data[s]).items()}
-    kept = Memory(PEER_CACHE, verbose=0).cache
-    jobs = (delayed(kept(run.func))(*run.args) for run in runs.values())
-    scores = Parallel(n_jobs=-1, batch_size=1)(jobs)
-    means = [score.mean(axis=0) for score in scores]
-    index = pd.MultiIndex.from_tuples(runs, names=["series", "peer"])
-    return pd.DataFrame(means, index, peers.HORIZONS)
+def run_auto(series: Series) -> pd.Series:
+    """Return Auto's mean CRPS and the coverage of its 90% intervals, by horizon."""
+    y = series.y
+    with warnings.catch_warnings(action="ignore"):
+        # The peers take each row as a step, so labels that leave gaps are dropped.
+        if FIForecaster(d=0.0).fit(y).predict([1 - len(y)]).index[0] != y.index[0]:
+            y = y.to_numpy()
+        result = backtest({"Auto": MODELS["Auto"]}, y, series.cv, REFIT_EVERY, progress=False)
+    covered = (result.pit["Auto"] - 0.5).abs() <= 0.45
+    return pd.concat({"crps": result.scores["Auto"].mean(), "covered": covered.mean()})
 
 
-def run_ours(series: Series) -> BacktestResult:
-    cv = ExpandingWindowSplitter(peers.HORIZONS, peers.first_window(len(series.values)))
-    return backtest(MODELS, series.values, cv, peers.REFIT_EVERY, backend="loky", progress=False)
-
-
-def show(title: str, table: pd.DataFrame, style: str = "{:.3f}") -> None:
+def show(title: str, table: pd.DataFrame | pd.Series, style: str = "{:.3f}") -> None:
     print(f"\n{title}\n{table.to_string(float_format=style.format, na_rep='-')}")
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--further", action="store_true", help="use six of arch's series instead")
-    data = further_series() if parser.parse_args().further else real_series()
-    results = {name: run_ours(series) for name, series in data.items()}
-    ours = pd.DataFrame(
-        {s: {m: r.scores[m].mean(axis=None) for m in MODELS} for s, r in results.items()}
-    )
-    show("Mean CRPS", ours, "{:.5g}")
+def against_peers(kept: Path) -> None:
+    if not (data := corpus()):
+        return
+    theirs = peer_scores(data, kept)
+    ours = pd.DataFrame(Parallel(-1)(map(delayed(run_auto), data.values())), list(data))
+    crps, covered = ours["crps"].mean(axis=1), ours["covered"]
+    print(f"90% intervals that cover 85 to 95%, of {len(data)} series:")
+    print(((covered >= 0.85) & (covered <= 0.95)).sum().to_dict())
+    table = pd.DataFrame(data.values(), list(data))[["field", "period"]]
+    table = table.assign(crps=crps, covered_1=covered[1], covered_12=covered[12])
+    if theirs.empty:
+        return show("Auto", table)
 
-    theirs = run_peers(data)
-    if len(theirs):
-        means = theirs.mean(axis=1).unstack("series")[ours.columns]
-        show("The peers' mean CRPS", means, "{:.5g}")
-        ratios = ours / means.min()
-        ratios["geometric mean"] = np.exp(np.log(ratios).mean(axis=1))
-        show("Over the best peer's", ratios)
-        plain = means[~means.index.str.endswith("seasonal")].min()
-        show("Auto over the best peer with no seasonal period", (ours.loc[["Auto"]] / plain))
-        by_horizon = {s: r.scores["Auto"].mean() / theirs.loc[s].min() for s, r in results.items()}
-        show("Auto over the best peer at each horizon", pd.DataFrame(by_horizon).T)
-
-    for name in (TEMPERATURE, EURO):
-        if name in results:
-            table = results[name].compare("Auto", "TV-FI", horizon_aware=True)
-            show(f"Auto against TV-FI on {name}, with horizon-aware lags", table, "{:.4f}")
-    inside = {
-        s: r.pit["Auto"].apply(lambda p: p.between(0.05, 0.95).mean()) for s, r in results.items()
+    means = theirs.mean(axis=1).unstack()
+    table = table.assign(best_peer=means.idxmin(axis=1), ratio=crps / means.min(axis=1))
+    show("Auto, and its CRPS over the best peer's", table.sort_values("ratio"))
+    groups = {"all": table} | dict(list(table.groupby("field")))
+    groups |= {"with a season": table.query("period > 1"), "without": table.query("period == 1")}
+    rows = {
+        name: [len(part), gmean(part.ratio), part.ratio.median(), (part.ratio < 1).sum()]
+        for name, part in groups.items()
     }
-    show("Coverage of Auto's 90% intervals", pd.DataFrame(inside).T)
+    columns = ["series", "geometric mean", "median", "ahead"]
+    show("The ratios", pd.DataFrame.from_dict(rows, "index", columns=columns))
+    ratios = means.rdiv(crps, axis=0)
+    each = {"series": ratios.count(), "geometric mean": np.exp(np.log(ratios).mean())}
+    show("Over each peer", pd.DataFrame(each | {"ahead": (ratios < 1).sum()}))
+    best = theirs.groupby("series").min()
+    show("Over the best peer at each horizon", (ours["crps"] / best).apply(gmean))
+
+
+def options() -> None:
+    crps = {}
+    for name, y in (classic_series() | arch_series()).items():
+        cv = every_origin(len(y))
+        result = backtest(MODELS, y, cv, REFIT_EVERY, backend="loky", progress=False)
+        crps[name] = {model: result.scores[model].mean(axis=None) for model in MODELS}
+    table = pd.DataFrame(crps)
+    show("Mean CRPS", table.T, "{:.5g}")
+    ratios = table / table.loc["FI"]
+    show("Over FI's", ratios.assign(**{"geometric mean": gmean(ratios, axis=1)}))
 
 
 if __name__ == "__main__":
-    main()
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--options", action="store_true", help="compare the options instead")
+    parser.add_argument(
+        "--peer-scores",
+        type=Path,
+        default=Path("output/peer_scores.csv"),
+        help="where the peers' scores are kept, as they take half an hour (default: %(default)s)",
+    )
+    arguments = parser.parse_args()
+    options() if arguments.options else against_peers(arguments.peer_scores)

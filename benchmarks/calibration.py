@@ -1,4 +1,4 @@
-"""Seeded simulations with a known truth: coverage, the constant-d test, and a stress run."""
+"""Seeded simulations with a known truth: coverage, the size of tests, and a stress run."""
 
 import argparse
 import warnings
@@ -7,14 +7,17 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed
+from scipy import signal
 from scipy.stats import norm
 from sktime.split import ExpandingWindowSplitter
 
 from sktime_tvfi import AutoTVFIForecaster, FIForecaster, TVFIForecaster, simulate_tvfi
 from sktime_tvfi._filter.model import Model
 from sktime_tvfi._filter.spec import Parameters, Spec
+from sktime_tvfi.diagnostics import qu_test
 from sktime_tvfi.evaluation import backtest
 from sktime_tvfi.exceptions import TVFIWarning
+from sktime_tvfi.metrics import diebold_mariano
 
 MOVING = {"d0": 0.3, "alpha": 0.1, "beta": 0.98, "sigma": 2.0}
 TIMES = np.arange(1, 1001)
@@ -76,6 +79,70 @@ def coverage() -> None:
     ]:
         shares = replicate(parameter_coverage, count, kind, truth).mean().round(3).to_dict()
         print(f"95% intervals of {kind.__name__}, {count} series with {truth}: {shares}")
+
+
+def stationary_fi(seed: int, n: int, d: float) -> pd.Series:
+    shocks = np.random.default_rng(seed).standard_normal(n)
+    return pd.Series(Model(Spec(exact=True), Parameters(d)).generate(shocks))
+
+
+def short_series_covered(seed: int) -> dict:
+    y, covered = stationary_fi(seed, 72, 0.4), {}
+    for name, model in {"FI": FIForecaster(), "Auto": AutoTVFIForecaster()}.items():
+        ends = model.fit(y[:60]).predict_interval([1, 12], coverage=0.9)
+        for h, (t, low, high) in zip((1, 12), ends.itertuples(), strict=True):
+            covered[f"{name}, h = {h}"] = low <= y[t] <= high
+    return covered
+
+
+def short_coverage() -> None:
+    shares = replicate(short_series_covered, 2000).mean().round(3).to_dict()
+    print(f"90% forecast intervals, d = 0.4 and n = 60, 2000 series: {shares}")
+
+
+def miscalibration_found(seed: int, origins: int, sigma: float) -> dict:
+    y, model = stationary_fi(seed, 111 + origins, 0.3), FIForecaster(d=0.3, mean=0.0, sigma=sigma)
+    cv = ExpandingWindowSplitter([1, 3, 12], 100)
+    table = backtest({"m": model}, y, cv, len(y), progress=False).calibration("m")
+    return (table.filter(like="p_value").stack().dropna() < 0.05).to_dict()
+
+
+def calibration_tests() -> None:
+    cases = {"size": 1.0, "power, a spread 20% too small": 0.8}
+    shares = {
+        (name, origins): replicate(miscalibration_found, 2000, origins, sigma).mean()
+        for name, sigma in cases.items()
+        for origins in (250, 1000)
+    }
+    print(f"Calibration tests at 5%, by origins, 2000 series:\n{pd.DataFrame(shares).round(3)}")
+
+
+def spurious_memory_found(seed: int, n: int) -> dict:
+    rng = np.random.default_rng([3, seed])
+    noise, jumps = rng.normal(size=n), rng.normal(size=n) * (rng.random(n) < 6.1 / n)
+    cases = {
+        "size, d = 0.2": stationary_fi(seed, n, 0.2),
+        "size, d = 0.4": stationary_fi(seed, n, 0.4),
+        "size, d = 0.4 and AR 0.4": signal.lfilter([1], [1, -0.4], stationary_fi(seed, n, 0.4)),
+        "power, about six level shifts": np.cumsum(jumps) + noise,
+        "power, a trend": np.linspace(0, 2, n) + noise,
+    }
+    return {name: qu_test(y).pvalue < 0.05 for name, y in cases.items()}
+
+
+def memory_test() -> None:
+    shares = {n: replicate(spurious_memory_found, 1000, n).mean() for n in (500, 2000, 5000)}
+    print(f"Qu's test at 5%, by length, 1000 series:\n{pd.DataFrame(shares).round(3)}")
+
+
+def difference_found(seed: int) -> dict:
+    differences = {f"d = {d}": stationary_fi(seed, 1000, d) for d in (0.0, 0.1, 0.2, 0.3, 0.4)}
+    return {name: diebold_mariano(x, 0 * x).pvalue < 0.05 for name, x in differences.items()}
+
+
+def dm_test() -> None:
+    shares = replicate(difference_found, 2000).mean().round(3).to_dict()
+    print(f"Size of Diebold-Mariano at 5%, 1000 loss differences, 2000 series: {shares}")
 
 
 def rejection(seed: int, d: np.ndarray) -> dict:
@@ -143,8 +210,18 @@ def stress() -> None:
     print(f"How far means and 90% intervals stray, in ranges of the data:\n{table.round(2)}")
 
 
+STUDIES = (
+    coverage,
+    short_coverage,
+    constant_d_test,
+    calibration_tests,
+    memory_test,
+    dm_test,
+    stress,
+)
+
 if __name__ == "__main__":
-    studies = {study.__name__: study for study in (coverage, constant_d_test, stress)}
+    studies = {study.__name__: study for study in STUDIES}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=studies)
     only = parser.parse_args().only

@@ -1,4 +1,4 @@
-"""The real series of the benchmarks, from the folder that TVFI_DATA names."""
+"""The real series of the benchmarks, mostly from the folder that TVFI_DATA names."""
 
 import os
 from pathlib import Path
@@ -6,70 +6,91 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from sktime.split import ExpandingWindowSplitter
 
 from sktime_tvfi.datasets import load_eurusd, read_hadcrut
 
 TEMPERATURE, EURO = "HadCRUT4", "ECB EUR/USD x 1000"
+HORIZONS = np.array([1, 2, 3, 6, 9, 12])
+REFIT_EVERY = 200
+_DATA = Path(os.environ.get("TVFI_DATA", ""))
 
 
 class Series(NamedTuple):
-    """Values, and what the peers are told about them."""
+    """A series of the corpus, and what only the peers are told about it."""
 
-    values: np.ndarray
-    frequent: bool = False  # daily or faster, which sets HAR's lags
-    period: int = 1
+    y: pd.Series
+    field: str
+    period: int
+    frequent: bool  # daily or faster
+
+    @property
+    def cv(self) -> ExpandingWindowSplitter:
+        """Forecast the last 800 values, or half; from every fifth origin if 600 or more."""
+        forecast = min(len(self.y) // 2, 800)
+        return ExpandingWindowSplitter(HORIZONS, len(self.y) - forecast, 1 + 4 * (forecast >= 600))
 
 
-def _column(path: Path) -> np.ndarray:
-    return pd.read_csv(path).iloc[:, 1].to_numpy(dtype=float)
+def every_origin(n: int) -> ExpandingWindowSplitter:
+    """Return the paper's splitter, or one that starts halfway through a shorter series."""
+    return ExpandingWindowSplitter(HORIZONS, 1000 if n > 1500 else n // 2)
+
+
+def training_sizes(cv: ExpandingWindowSplitter, n: int) -> np.ndarray:
+    return np.arange(cv.initial_window, n - HORIZONS[-1] + 1, cv.step_length)
+
+
+def _values(path: Path) -> pd.Series:
+    return pd.read_csv(path, index_col=0).iloc[:, 0].astype(float)
+
+
+def corpus() -> dict[str, Series]:
+    """Return the 36 series, with their labels."""
+    listing = _DATA / "corpus" / "index.csv"
+    if not listing.exists():
+        print("The corpus: skipped, as TVFI_DATA does not name a folder with corpus/index.csv")
+        return {}
+    found = {}
+    for name, row in pd.read_csv(listing, index_col="name").iterrows():
+        y = _values(listing.with_name(f"{name}.csv"))
+        if not pd.api.types.is_integer_dtype(y.index):
+            y = y.set_axis(pd.to_datetime(y.index))
+        frequent = row["frequency"] in ("daily", "hourly", "half-hourly")
+        found[name] = Series(y, row["domain"], row["period"], frequent)
+    return found
 
 
 _READERS = {
-    TEMPERATURE: (
-        "HadCRUT.4.6.0.0.monthly_ns_avg.txt",
-        lambda path: Series(read_hadcrut(path).to_numpy(), period=12),
-    ),
-    "US inflation": (
-        "us_cpi.csv",
-        lambda path: Series(100 * np.diff(np.log(_column(path))), period=12),
-    ),
-    "S&P 500 log realized variance": (
-        "spx_rv5.csv",
-        lambda path: Series(np.log(_column(path)), True),
-    ),
-    "Ethernet traffic": ("ethernet_traffic.csv", lambda path: Series(_column(path), True)),
-    "Nile minima": ("nile_minima.csv", lambda path: Series(_column(path))),
+    TEMPERATURE: ("HadCRUT.4.6.0.0.monthly_ns_avg.txt", read_hadcrut),
+    "US inflation": ("us_cpi.csv", lambda path: 100 * np.diff(np.log(_values(path)))),
+    "S&P 500 log variance": ("spx_rv5.csv", lambda path: np.log(_values(path))),
+    "Ethernet traffic": ("ethernet_traffic.csv", _values),
+    "Nile minima": ("nile_minima.csv", _values),
 }
 
 
-def real_series() -> dict[str, Series]:
-    """Return the series that are at hand, and say which are not."""
-    found = {EURO: Series(1000 * load_eurusd().to_numpy(), frequent=True)}
+def classic_series() -> dict[str, np.ndarray]:
+    """Return the paper's two series and four more, and say which are not at hand."""
+    found = {EURO: 1000 * load_eurusd().to_numpy()}
     for name, (file, read) in _READERS.items():
-        path = Path(os.environ.get("TVFI_DATA", ""), file)
-        if path.exists():
-            found[name] = read(path)
+        if (_DATA / file).exists():
+            found[name] = np.asarray(read(_DATA / file))
         else:
             print(f"{name}: skipped, as TVFI_DATA does not name a folder with {file}")
     return found
 
 
-def further_series() -> dict[str, Series]:
+def arch_series() -> dict[str, np.ndarray]:
     """Return six series that the package arch ships."""
     from arch.data import core_cpi, default, nasdaq, vix, wti
 
     index, yields = nasdaq.load().iloc[-2500:], default.load()
-    oil_returns = np.diff(np.log(wti.load().dropna().iloc[-3000:, 0]))
-    daily = {
+    found = {
         "VIX": vix.load().dropna().iloc[:, 0],
-        "Oil, absolute returns": 100 * np.abs(oil_returns),
+        "Oil, absolute returns": 100 * np.abs(np.diff(np.log(wti.load().dropna().iloc[-3000:, 0]))),
         "Nasdaq, daily range": 100 * np.log(index["High"] / index["Low"]),
         "Nasdaq, log volume": np.log(index["Volume"].replace(0, np.nan).ffill()),
-    }
-    monthly = {
         "US core inflation": 100 * np.diff(np.log(core_cpi.load().iloc[:, 0])),
         "Baa-Aaa spread": yields["BAA"] - yields["AAA"],
     }
-    return {
-        name: Series(np.asarray(y, float), name in daily) for name, y in (daily | monthly).items()
-    }
+    return {name: np.asarray(y, float) for name, y in found.items()}

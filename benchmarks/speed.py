@@ -5,59 +5,47 @@ import math
 import os
 import platform
 import re
-import subprocess
 import sys
 import tempfile
-import timeit
-import tracemalloc
 import warnings
-from collections.abc import Callable
 from functools import partial
+from pathlib import Path
 
 import numba
 import numpy as np
 import pandas as pd
 import peers
-from series import EURO, TEMPERATURE, real_series
+import speed_of_auto
+from series import EURO, HORIZONS, REFIT_EVERY, TEMPERATURE, classic_series
 from sktime.forecasting.model_evaluation import evaluate
 from sktime.forecasting.naive import NaiveForecaster
+from sktime.performance_metrics.forecasting import MeanAbsoluteError, MeanSquaredError
+from sktime.performance_metrics.forecasting.probabilistic import LogLoss, PinballLoss
 from sktime.split import ExpandingWindowSplitter
 from sktime.transformations.boxcox import LogTransformer
 from sktime.transformations.detrend import Deseasonalizer, Detrender
 from threadpoolctl import threadpool_limits
+from timing import best, drifting, in_new_process, tenfold
 
 from sktime_tvfi import AutoTVFIForecaster, FIForecaster, TVFIForecaster, simulate_tvfi
 from sktime_tvfi._estimation.space import Likelihood
-from sktime_tvfi._filter.passes import likelihood_sums
+from sktime_tvfi._filter.passes import _sum_likelihood
 from sktime_tvfi._filter.spec import Parameters, Spec
 from sktime_tvfi.datasets import load_eurusd
 from sktime_tvfi.evaluation import backtest
-from sktime_tvfi.metrics import CRPS
+from sktime_tvfi.metrics import CRPS, QLIKE
 
 PARAMETERS = Parameters(d0=0.3, alpha=0.05, beta=0.999, sigma=1.0)
 
 
-def best(run: Callable, repeat: int = 3) -> float:
-    return min(timeit.repeat(run, number=1, repeat=repeat))
-
-
-def drifting(n: int, seed: int = 0) -> pd.Series:
-    return simulate_tvfi(0.25 + 0.15 * np.sin(np.linspace(0, 6, n)), random_state=seed)
-
-
-def in_new_process(script: str, **environment: str) -> list[float]:
-    output = subprocess.check_output([sys.executable, "-c", script], env=os.environ | environment)
-    return list(map(float, output.split()))
-
-
 def paper_backtest() -> None:
     models = {"TV-FI": TVFIForecaster(), "FI": FIForecaster()}
-    cv, data = ExpandingWindowSplitter(peers.HORIZONS, 1000), real_series()
+    cv, data = ExpandingWindowSplitter(HORIZONS, 1000), classic_series()
     for name in [name for name in (TEMPERATURE, EURO) if name in data]:
-        ours = best(partial(backtest, models, data[name].values, cv, progress=False), 5)
+        ours = best(partial(backtest, models, data[name], cv, progress=False), 5)
         line = f"The paper's backtest on {name}, TV-FI and FI: {ours:.2f} s"
-        if peers.has_r():
-            theirs = peers.run_r("fi", data[name].values)[1]
+        if peers.is_installed("R"):
+            theirs = peers.run_r("fi", data[name], 1, 1000, 1, REFIT_EVERY)[1]
             print(f"{line}; R, FI alone: {theirs:.1f} s; ratio {theirs / ours:.0f}")
         else:
             print(f"{line}; R: skipped, as it is not installed")
@@ -71,8 +59,8 @@ def filter_step() -> None:
     likelihood = likelihood_of(drifting(5000).to_numpy(copy=True))
     seconds = best(partial(likelihood.of, PARAMETERS, 64), 50)
     # numba keeps no assembly for code from its cache, so this is compiled afresh.
-    fresh = numba.jit(**likelihood_sums.targetoptions)(likelihood_sums.py_func)
-    fresh.compile(likelihood_sums.signatures[0])
+    fresh = numba.jit(**_sum_likelihood.targetoptions)(_sum_likelihood.py_func)
+    fresh.compile(_sum_likelihood.signatures[0])
     assembly = fresh.inspect_asm(fresh.signatures[0])
     packed = len(re.findall(r"vfn?m(add|sub)\d+pd.*%[yz]mm|fml[as]\s+v\d+\.2d", assembly))
     print(f"A filter step: {seconds / 5000 / 64 * 1e9:.1f} ns a vector; {packed} vector FMAs")
@@ -112,7 +100,7 @@ def one_likelihood() -> None:
 def fi_fit() -> None:
     y = simulate_tvfi(np.full(100_000, 0.3), random_state=0)
     ours = best(lambda: FIForecaster().fit(y), 5)
-    theirs = min(peers.run_r("fracdiff", y)[1] for _ in range(3)) if peers.has_r() else None
+    theirs = peers.run_r("fracdiff", y)[1] if peers.is_installed("R") else None
     peer = (
         f"{theirs:.3f} s; ratio {theirs / ours:.1f}" if theirs else "skipped, as R is not installed"
     )
@@ -120,16 +108,7 @@ def fi_fit() -> None:
 
 
 def scaling() -> None:
-    costs = []
-    for n in (20_000, 200_000):
-        fit = partial(TVFIForecaster().fit, drifting(n))
-        seconds = best(fit)
-        tracemalloc.start()
-        fit()
-        costs.append((seconds, tracemalloc.get_traced_memory()[1] / 1e6))
-        tracemalloc.stop()
-        print(f"TV-FI fit at n = {n:,}: {seconds:.2f} s, {costs[-1][1]:.0f} MB at the peak")
-    print("  ratios: time {:.1f}, memory {:.1f}".format(*np.divide(costs[1], costs[0])))
+    tenfold("TV-FI", TVFIForecaster().fit, drifting(20_000), drifting(200_000))
     seconds, peak = in_new_process(
         "import numpy, time, sktime_tvfi as s\n"
         "d = 0.25 + 0.15 * numpy.sin(numpy.linspace(0, 6, 10**6))\n"
@@ -145,7 +124,7 @@ def evaluate_fold() -> None:
     y = 1000 * load_eurusd().iloc[:1411].reset_index(drop=True)
     run = partial(
         evaluate,
-        cv=ExpandingWindowSplitter(peers.HORIZONS, 1000),
+        cv=ExpandingWindowSplitter(HORIZONS, 1000),
         y=y,
         strategy="update",
         scoring=CRPS(),
@@ -170,35 +149,37 @@ def evaluate_fold() -> None:
         )
 
 
-def forecasts() -> None:
-    y = 1000 * load_eurusd()
-    models = [TVFIForecaster(random_state=seed).fit(y) for seed in range(3)]  # nothing is reused
-    seconds = min(best(partial(model.predict_proba, 365), 1) for model in models)
-    print(f"predict_proba to h = 365: {seconds:.3f} s")
-    skewed = np.exp(0.5 * drifting(5000))  # it is skewed, so every candidate is tried
-    print(f"Auto fit at n = 5000: {best(partial(AutoTVFIForecaster().fit, skewed), 2):.1f} s")
-    seconds = best(partial(AutoTVFIForecaster().fit(y).predict_proba, 365), 1)
-    print(f"  its predict_proba to h = 365: {seconds:.2f} s")
+def scores() -> None:
+    y, cv = 1000 * load_eurusd()[:2000], ExpandingWindowSplitter(HORIZONS, 1000)
+    others = [CRPS(weight="tails"), CRPS(threshold=5), QLIKE(), LogLoss(), PinballLoss()]
+    others += [MeanSquaredError(), MeanAbsoluteError()]
+    for model in (FIForecaster(), TVFIForecaster(), AutoTVFIForecaster()):
+        run = partial(backtest, model, y, cv, progress=False)
+        plain = best(run)
+        ratios = {m.name: round(best(partial(run, scoring=m), 2) / plain, 1) for m in others}
+        print(f"Backtest of {model}: {plain:.2f} s with the CRPS; over that, {ratios}")
 
 
-def first_fit() -> None:
+def compilation() -> None:
+    readme = Path(__file__).parents[1].joinpath("README.md").read_text(encoding="utf-8")
+    example = re.findall(r"```python\n(.*?)```", readme, re.DOTALL)[0]
     script = (
-        "import time, numpy, sktime.forecasting.base\n"
-        "t = time.perf_counter(); import sktime_tvfi\n"
-        "sktime_tvfi.TVFIForecaster().fit(numpy.random.default_rng(0).normal(size=1000))\n"
+        "import time, sktime.forecasting.base\n"
+        f"t = time.perf_counter(); exec({example!r}, {{'print': str}})\n"
         "print(time.perf_counter() - t)"
     )
     with tempfile.TemporaryDirectory() as cache:
-        cold, *warm = (in_new_process(script, NUMBA_CACHE_DIR=cache)[0] for _ in range(4))
+        run = partial(in_new_process, script, NUMBA_CACHE_DIR=cache, SKTIME_TVFI_QUIET="1")
+        cold, *warm = (run()[0] for _ in range(4))
     print(
-        f"Import and first fit, beyond importing sktime: {cold:.1f} s; "
-        f"with the cache {min(warm):.2f} s"
+        f"The README's first example, beyond importing sktime: {cold:.1f} s; "
+        f"with the cache {min(warm):.1f} s; compiling {cold - min(warm):.1f} s"
     )
 
 
 def panel() -> None:
     y = pd.concat({i: drifting(1000, i) for i in range(1000)}, names=["series", "t"]).to_frame("y")
-    cv = ExpandingWindowSplitter(peers.HORIZONS, 800)
+    cv = ExpandingWindowSplitter(HORIZONS, 800)
 
     def fit(data: pd.DataFrame, backend: str | None, params: dict) -> None:
         TVFIForecaster().set_config(
@@ -245,8 +226,12 @@ if __name__ == "__main__":
         fi_fit,
         scaling,
         evaluate_fold,
-        forecasts,
-        first_fit,
+        scores,
+        speed_of_auto.auto_fit,
+        speed_of_auto.auto_scaling,
+        speed_of_auto.auto_update,
+        speed_of_auto.horizons,
+        compilation,
         panel,
     )
     studies = {part.__name__: part for part in parts}

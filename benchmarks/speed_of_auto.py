@@ -1,0 +1,74 @@
+"""The parts of the speed benchmark that are about Auto, and about long horizons."""
+
+import timeit
+from functools import partial
+
+import numpy as np
+import pandas as pd
+import peers
+from scipy.stats import gmean
+from series import corpus
+from timing import best, drifting, tenfold
+
+from sktime_tvfi import AutoTVFIForecaster, FIForecaster, TVFIForecaster
+from sktime_tvfi.datasets import load_eurusd
+
+
+def hourly(n: int) -> pd.Series:
+    """Return a skewed series with a daily cycle, so that Auto tries every view of it."""
+    y = np.exp(0.5 * drifting(n) + 0.4 * np.sin(np.arange(n) * np.pi / 12))
+    return y.set_axis(pd.date_range("2000", periods=n, freq="h"))
+
+
+def auto_fit() -> None:
+    ours, theirs = [], []
+    for series in corpus().values():
+        ours.append(best(partial(AutoTVFIForecaster().fit, series.y)))
+        if peers.is_installed("R"):
+            theirs.append(peers.run_r("arfima", series.y.to_numpy())[1])
+    line = f"Auto fit, geometric mean on the corpus: {gmean(ours):.3f} s" if ours else "Auto fit"
+    if theirs:
+        ratios = np.divide(ours, theirs)
+        print(f"{line}; R's arfima: {gmean(theirs):.3f} s; ours over R's {gmean(ratios):.2f}")
+        print(f"  from {ratios.min():.2f} to {ratios.max():.2f} on single series")
+    else:
+        print(f"{line}; R's arfima: skipped, as R or the corpus is missing")
+
+
+def auto_scaling() -> None:
+    tenfold("Auto", AutoTVFIForecaster().fit, hourly(5000), hourly(50_000))
+
+
+def _new_row_time(n: int) -> float:
+    y = hourly(n + 50)
+    model, rows = AutoTVFIForecaster().fit(y[:n]), (y.iloc[[i]] for i in range(n, n + 50))
+
+    def step() -> None:
+        model.update(next(rows), update_params=False).predict_interval([1, 2, 12])
+
+    return float(np.median(timeit.repeat(step, number=1, repeat=50)))
+
+
+def auto_update() -> None:
+    for n in (5000, 50_000):
+        print(f"Auto, a new row and an interval, at n = {n:,}: {_new_row_time(n) * 1e3:.1f} ms")
+
+
+def _interval_time(model: AutoTVFIForecaster, horizon: int) -> float:
+    # A new seed each time, so that no forecast is reused.
+    seeded = [model.clone().set_params(random_state=seed) for seed in range(3)]
+    y = 1000 * load_eurusd() if horizon < 8760 else hourly(20_000)
+    return min(best(partial(each.fit(y).predict_interval, horizon), 1) for each in seeded)
+
+
+def horizons() -> None:
+    for name, model in {
+        "FI": FIForecaster(),
+        "FI, exact": FIForecaster(method="exact"),
+        "TV-FI": TVFIForecaster(),
+        "TV-FI, GARCH, t": TVFIForecaster(variance="garch", innovations="t"),
+        "Auto": AutoTVFIForecaster(),
+    }.items():
+        near, far = (_interval_time(model, horizon) for horizon in (400, 4000))
+        print(f"{name}, intervals to h = 400: {near:.3f} s; 4000: {far:.3f} s; {far / near:.1f}")
+    print(f"Auto, a year of hours: {_interval_time(AutoTVFIForecaster(), 8760):.1f} s")

@@ -137,6 +137,12 @@ def test_a_drifting_pattern_is_followed(model):
     assert error(model.clone(), pd.RangeIndex(732), season.ravel(), 12) < 0.6 * average
 
 
+def test_a_fixed_pattern_is_not_taken_for_a_drifting_one():
+    for seed in range(8):
+        y = np.random.default_rng(seed).normal(size=120) + 3 * wave(120, 12)
+        assert "seasonal_ma" not in FIForecaster(sp=12).fit(y).get_fitted_params()
+
+
 @pytest.mark.parametrize("kind", BOTH)
 def test_a_strong_season_left_in_the_residuals_names_sp(kind):
     y = noise(pd.date_range("2000", periods=120, freq="MS"))

@@ -21,6 +21,7 @@ from sktime_tvfi._types import Floats, Integers
 
 _FEW_PATHS = 256  # for forecasts in sample, and for the centre of sampled paths
 _STEPS_AT_ONCE = 2048  # it bounds the memory that learning takes
+_DRAWS_AT_ONCE, _FEWEST_PATHS_AT_ONCE = 2**18, 64
 
 
 class Parts(NamedTuple):
@@ -184,12 +185,18 @@ class Ensemble:
             cells: Any = used, slice(None) if len(rows) == len(vectors) else rows
             own = States(states.times, vectors).take(rows)
             season, own_shocks = seasons[member.view].take(cells), shocks(member.model.shock)
-            with np.errstate(all="ignore"):
-                draws = member.draws(own, steps[used], covariates[cells], season, own_shocks)
-                draws *= weight[cells][..., None]
-            draws[~counts[cells]] = 0.0
-            total = np.zeros((*weight.shape, draws.shape[2])) if total is None else total
-            total[cells] += draws
+            n_paths, ahead = own_shocks.shape[1], covariates[cells]
+            total = np.zeros((*weight.shape, n_paths)) if total is None else total
+            # A share of the paths at a time, so that long horizons stay in the processor's cache.
+            size = _FEWEST_PATHS_AT_ONCE * max(
+                _DRAWS_AT_ONCE // counts.size // _FEWEST_PATHS_AT_ONCE, 1
+            )
+            for paths in (slice(first, first + size) for first in range(0, n_paths, size)):
+                with np.errstate(all="ignore"):
+                    draws = member.draws(own, steps[used], ahead, season, own_shocks[:, paths])
+                    draws *= weight[cells][..., None]
+                draws[~counts[cells]] = 0.0
+                total[(*cells, paths)] += draws
         assert total is not None
         return total
 

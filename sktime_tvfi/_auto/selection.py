@@ -26,12 +26,13 @@ from sktime_tvfi._filter.covariates import Covariates, Cycle
 from sktime_tvfi._filter.model import States
 from sktime_tvfi._filter.season import Season
 from sktime_tvfi._filter.spec import Spec
-from sktime_tvfi._types import Floats
+from sktime_tvfi._types import Floats, Integers
 
 _FEWEST_TO_CHOOSE = 20
 _ROUND_2_WITHIN = 1.06  # of the best view's score in round 1
-_MOST_MEMBERS = 16
+_MOST_MEMBERS = 9
 _KEPT_WITHIN = 1.25
+_ALIKE = 0.15  # the mean distance between two forecasts' quantiles, over the best CRPS
 _FAR_ALLOWANCE = 1.15  # in sample, far forecasts flatter a return to the mean by about this much
 _SPREAD_COST = 0.5  # the rise in the CRPS from ignoring a spread, over its relative variance
 _RECENT = 0.2  # the half-life of a row's weight in a recent season, as a share of the series
@@ -154,11 +155,7 @@ def _scores(entries: list[Entry]) -> Floats:
 def _ensemble(entries: list[Entry], course: Course, lower_bound: float | None) -> Ensemble:
     scores = _scores(entries)
     order = np.argsort(scores, kind="stable")
-    # A random walk stays whatever its score, to take over after a level shift.
-    reserve = [i for i in order if entries[i].candidate.name == "random walk"][:1]
-    chosen = list(
-        dict.fromkeys([*(i for i in order[:_MOST_MEMBERS] if scores[i] < _KEPT_WITHIN), *reserve])
-    )
+    chosen = _chosen(entries, scores, order)
     kept = [entries[i] for i in chosen]
     ranking = [
         _describe(entries[i], scores[i]) for i in (*chosen, *(i for i in order if i not in chosen))
@@ -199,6 +196,21 @@ def _ensemble(entries: list[Entry], course: Course, lower_bound: float | None) -
         zero_below=_zero_below(kept, weights[:, 0], course),
         lower_bound=lower_bound,
     )
+
+
+def _chosen(entries: list[Entry], scores: Floats, order: Integers) -> list[int]:
+    """Return the best entries that differ, and a few in reserve for a series that changes."""
+    good = [i for i in order if scores[i] < _KEPT_WITHIN]
+    # The best with each kind of season stays, and a random walk to take over after a level shift.
+    taken = {*{entries[i].bench.kind: i for i in reversed(good)}.values()}
+    taken |= {*[i for i in order if entries[i].candidate.name == "random walk"][:1]}
+    quantiles = [entry.trial.draws[:, ::4, 4::8] for entry in entries]
+    near = _ALIKE * entries[order[0]].trial.losses.mean()
+    for i in good:
+        distances = (np.mean(np.abs(quantiles[i] - quantiles[other])) for other in taken)
+        if len(taken) < _MOST_MEMBERS and min(distances) > near:
+            taken.add(i)
+    return [i for i in order if i in taken]
 
 
 def _slow_swing(season: Season) -> float:

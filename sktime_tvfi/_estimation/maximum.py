@@ -82,7 +82,10 @@ def _fit_seasonal(spec: Spec, y: Floats, covariates: Covariates) -> Model:
     for period in [] if spec.exact else lag_periods(list(spec.cycles), len(y))[:1]:
         pilots = [fit(replace(inner, moving=False, period=p), *adjusted).model for p in (0, period)]
         without, drifting = (_loglik(pilot, *adjusted) for pilot in pilots)
-        inner = replace(inner, period=period) if drifting > without + np.log(count) else inner
+        # A factor that is negative on the whole only mirrors the fitting of the fixed season.
+        persists = pilots[1].parameters.seasonal_ar + pilots[1].parameters.seasonal_ma > 0
+        if persists and drifting > without + np.log(count):
+            inner = replace(inner, period=period)
     model = fit(inner, *adjusted).model
     return replace(model, spec=replace(model.spec, mean=spec.mean), season=season)
 

@@ -41,9 +41,17 @@ def tracking_basis(low: float, high: float) -> Basis:
 def search_basis(low: float, high: float, length: int) -> Basis:
     """Return a smaller basis, accurate enough to compare likelihoods at this length."""
     capacity = 2 ** max(6, math.ceil(math.log2(length)))
+    return _basis(low, high, capacity, 1e-10, _d_error(high - low, capacity))
+
+
+def path_basis(low: float, high: float) -> Basis:
+    """Return a small basis for a simulated path's own past. It errs far less than sampling does."""
+    return _basis(low, high, MAX_HORIZON, 1e-7, _d_error(high - low, MAX_HORIZON))
+
+
+def _d_error(width: float, capacity: int) -> float:
     # Long lags carry little weight, unless a persistent series is filtered at a much lower d.
-    d_error = max(1e-6 * capacity ** ((low - high) / 2), 1e-15)
-    return _basis(low, high, capacity, 1e-10, d_error)
+    return max(1e-6 * capacity ** (-width / 2), 1e-15)
 
 
 @lru_cache(maxsize=64)
@@ -116,20 +124,6 @@ def remember(memory: Floats, decay: Floats, value: float) -> None:
     for j in range(RECENT - 1, 0, -1):
         memory[j] = memory[j - 1]
     memory[0] = value
-
-
-@stage
-def remember_lanes(memories: Floats, decay: Floats, values: Floats, width: int) -> None:
-    """Do as `remember` does, for memories that are the columns of a table."""
-    leaving = memories[RECENT - 1]
-    for m in range(len(decay)):
-        sums, share = memories[RECENT + m], decay[m]
-        for i in range(width):
-            sums[i] += leaving[i] - share * sums[i]
-    for j in range(RECENT - 1, -1, -1):
-        older, newer = memories[j], memories[j - 1] if j else values
-        for i in range(width):
-            older[i] = newer[i]
 
 
 @summing_stage

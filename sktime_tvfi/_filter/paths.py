@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sktime_tvfi._filter.memory import Basis, recall, remember, remember_lanes
+from sktime_tvfi._filter.memory import RECENT, Basis, path_basis, recall, remember
 from sktime_tvfi._filter.passes import Program, Work, resume
 from sktime_tvfi._filter.recursion import (
     CARRIED,
@@ -27,6 +27,7 @@ from sktime_tvfi._types import Floats, Integers
 
 # A path sums over its own past directly for this many steps. Then a memory is the quicker.
 _DIRECT_STEPS = 32
+_NEARLY_ZERO = 1e-150  # sums that decayed further would be subnormal, and slow
 # Rows after the recursion's own, for that sum.
 _D, _NESTED, _NESTED_SLOPE = range(ROWS * LANES, (ROWS + 3) * LANES, LANES)
 
@@ -41,7 +42,7 @@ class Paths(NamedTuple):
 
 
 class _Pasts(NamedTuple):
-    """What the direct sums work in."""
+    """What the sums over lags work in."""
 
     memories: Floats  # of the observed series, a row for each origin
     observed: Floats  # its share of u at each step, as a polynomial in r
@@ -50,27 +51,21 @@ class _Pasts(NamedTuple):
 
 def simulate(states: Floats, times: Integers, basis: Basis, program: Program, paths: Paths) -> None:
     """Simulate on from the state at each origin, which has taken so many steps."""
+    horizon, switches = paths.steps[-1], program.switches
     pasts = _Pasts(
         memories=states[:, CARRIED + program.ring_size :].copy(),
-        observed=np.empty((_DIRECT_STEPS, len(basis.weights))),
-        own=np.empty((_DIRECT_STEPS + 1, LANES)),
+        observed=np.empty((horizon, len(basis.weights))),
+        own=np.zeros((_DIRECT_STEPS + 1, LANES)),
     )
     # Given None, numba leaves out the code for far steps, and compiles sooner.
-    memories = (
-        np.empty((basis.weights.shape[1], LANES)) if paths.steps[-1] > _DIRECT_STEPS else None
-    )
+    far, memories = basis, None
+    if horizon > _DIRECT_STEPS:
+        if paths.shocks.any():  # with no shocks there is no sampling error to hide behind
+            far = path_basis(switches.low, switches.low + 2 * switches.half_width)
+        memories = np.empty(far.weights.shape[1] * LANES)
     work = Work.loaded(program, slice(1), LANES)
-    _simulate(
-        np.ascontiguousarray(states),
-        times,
-        basis,
-        program.switches,
-        program.offsets,
-        work,
-        pasts,
-        memories,
-        paths,
-    )
+    states = np.ascontiguousarray(states)
+    _simulate(states, times, basis, far, switches, program.offsets, work, pasts, memories, paths)
 
 
 @kernel
@@ -78,11 +73,12 @@ def _simulate(
     states: Floats,
     times: Integers,
     basis: Basis,
+    far: Basis,  # for the lanes' memories
     switches: Switches,
     offsets: Integers,
     work: Work,
     pasts: _Pasts,
-    memories: Floats | None,  # a column for each lane
+    memories: Floats | None,  # of each lane's own values, in rows of LANES
     paths: Paths,
 ) -> None:
     lanes, coefficients, ring = work.lanes, work.coefficients, work.ring
@@ -90,23 +86,22 @@ def _simulate(
     seen: Any = np.bool_(True)  # a plain True would make numba compile the stage again
     for origin in range(len(states)):
         state, memory = states[origin], pasts.memories[origin]
-        for step in range(min(steps[-1], _DIRECT_STEPS)):
+        for step in range(steps[-1]):
             recall(memory, basis.weights, pasts.observed[step])
-            remember(memory, basis.decay, 0.0)
+            remember(memory, basis.decay, 0.0 if step < _DIRECT_STEPS else _NEARLY_ZERO)
         for first in range(0, shocks.shape[1], LANES):
             width, wanted = min(LANES, shocks.shape[1] - first), 0
             resume(lanes, ring, state, switches, width)
             if memories is not None:
                 for m in range(len(memories)):
-                    for i in range(width):
-                        memories[m, i] = state[CARRIED + len(ring) + m]
+                    memories[m] = 0.0
             for step in range(steps[-1]):
                 t, row = times[origin] + step, min(step, _DIRECT_STEPS)
+                evaluate(lanes, pasts.observed[step], width)
                 if step < _DIRECT_STEPS:
-                    evaluate(lanes, pasts.observed[step], width)
                     _add_own_past(lanes, own, step, switches, width)
                 elif memories is not None:
-                    _recall_lanes(lanes, memories, basis.weights, width)
+                    _add_remembered_past(lanes, memories, far.weights)
                 predict_short_memory(lanes, ring, offsets, coefficients, t, width)
                 while wanted < len(steps) and step + 1 == steps[wanted]:
                     out = means[wanted, origin]
@@ -122,7 +117,7 @@ def _simulate(
                     lanes[E + i] = shocks[step, np.uintp(first + i)] / lanes[INVERSE_SD + i]
                     own[row, i] = lanes[M + i] - lanes[U + i] + lanes[E + i]
                 if memories is not None:
-                    remember_lanes(memories, basis.decay, own[row], width)
+                    _remember_lanes(memories, far.decay, own[row])
                 if len(offsets):
                     record_short_memory(lanes, ring, t, width)
                 advance(lanes, switches, seen, width)
@@ -157,17 +152,34 @@ def _add_own_past(lanes: Floats, path: Floats, step: int, switches: Switches, wi
 
 
 @stage
-def _recall_lanes(lanes: Floats, memories: Floats, weights: Floats, width: int) -> None:
-    """(2), (3): u and du/dr from a memory for each lane, by Horner's rule."""
-    for i in range(width):
-        lanes[U + i], lanes[DU_DR + i] = 0.0, 0.0
+def _remember_lanes(memories: Floats, decay: Floats, values: Floats) -> None:
+    """Do as `remember` does, for all lanes. A fixed width lets the compiler unroll the loops."""
+    leaving = memories[(RECENT - 1) * LANES :]
+    for m in range(len(decay)):
+        sums, share = memories[(RECENT + m) * LANES :], decay[m]
+        for i in range(LANES):
+            sums[i] += leaving[i] - share * sums[i]
+    for lag in range(RECENT - 1, -1, -1):
+        older, newer = memories[lag * LANES :], memories[(lag - 1) * LANES :] if lag else values
+        for i in range(LANES):
+            older[i] = newer[i]
+
+
+@stage
+def _add_remembered_past(lanes: Floats, memories: Floats, weights: Floats) -> None:
+    """Do as `_add_own_past` does, from the lanes' memories, by Horner's rule."""
+    for i in range(LANES):
+        lanes[_NESTED + i], lanes[_NESTED_SLOPE + i] = 0.0, 0.0
     for power in range(len(weights) - 1, -1, -1):
-        for i in range(width):
-            lanes[DU_DR + i] = lanes[DU_DR + i] * lanes[R + i] + lanes[U + i]
-            lanes[U + i] *= lanes[R + i]
-        row = weights[power]
-        for m in range(0, len(memories), 4):
-            w0, w1, w2, w3 = row[m], row[m + 1], row[m + 2], row[m + 3]
-            m0, m1, m2, m3 = memories[m], memories[m + 1], memories[m + 2], memories[m + 3]
-            for i in range(width):
-                lanes[U + i] += w0 * m0[i] + w1 * m1[i] + w2 * m2[i] + w3 * m3[i]
+        for i in range(LANES):
+            lanes[_NESTED_SLOPE + i] = lanes[_NESTED_SLOPE + i] * lanes[R + i] + lanes[_NESTED + i]
+            lanes[_NESTED + i] *= lanes[R + i]
+        for m in range(0, weights.shape[1], 4):
+            row, sums = weights[power, m:], memories[m * LANES :]
+            w0, w1, w2, w3 = row[0], row[1], row[2], row[3]
+            for i in range(LANES):
+                pair = w0 * sums[i] + w1 * sums[i + LANES]
+                lanes[_NESTED + i] += pair + w2 * sums[i + 2 * LANES] + w3 * sums[i + 3 * LANES]
+    for i in range(LANES):
+        lanes[U + i] += lanes[_NESTED + i]
+        lanes[DU_DR + i] += lanes[_NESTED_SLOPE + i]

@@ -9,12 +9,16 @@ from sktime_tvfi._filter.covariates import STEPS, Covariates, Cycle
 from sktime_tvfi._types import Floats, Integers
 
 LEAST_SPREAD = 0.2  # as a share of the average
+_FEW_STEPS = 7  # it is not worth looking for repeats among so few
 
 
 def wave_table(cycle: Cycle, harmonics: Integers, clock: Floats) -> tuple[Floats, Integers]:
     """Return the cosines, then the sines, at each distinct phase, and the phase of each step."""
     turns = np.round(clock[..., cycle.hand] / cycle.period % 1, 9)
-    phases, which = np.unique(turns, return_inverse=True)
+    few = turns.size <= _FEW_STEPS
+    phases, which = (
+        (turns.ravel(), np.arange(turns.size)) if few else np.unique(turns, return_inverse=True)
+    )
     angles = 2 * np.pi * phases[:, None] * harmonics
     return np.hstack([np.cos(angles), np.sin(angles)]), which.reshape(turns.shape)
 

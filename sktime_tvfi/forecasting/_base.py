@@ -1,7 +1,7 @@
 """What the forecasters share: fitting, updating and every kind of prediction, series by series."""
 
 from collections.abc import Callable, Iterable
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any, Self, TypeVar
 
 import numpy as np
@@ -101,7 +101,7 @@ class LongMemoryForecaster(SktimeAdapter):
         (forecasts, index), columns = self._forecasts(fh, X), self._layout.columns
         rows = (forecasts[i : i + len(columns)] for i in range(0, len(forecasts), len(columns)))
         values = np.vstack([np.column_stack(list(map(read, row))) for row in rows])
-        labels = pd.MultiIndex.from_product([columns.tolist(), *levels]) if levels else columns
+        labels = _product(tuple(map(tuple, levels)), *columns).copy() if levels else columns
         return pd.DataFrame(values, index, labels)
 
     def _predict(self, fh: ForecastingHorizon, X: Any) -> pd.DataFrame:
@@ -260,6 +260,12 @@ class LongMemoryForecaster(SktimeAdapter):
             params[key] = member
             params |= {f"{key}__{name}": v for name, v in member.get_fitted_params().items()}
         return params
+
+
+@lru_cache(maxsize=16, typed=True)
+def _product(levels: tuple[tuple[Any, ...], ...], *columns: Any) -> pd.MultiIndex:
+    """Label columns. It is cached, as pandas takes longer over this than a forecast takes."""
+    return pd.MultiIndex.from_product(list(map(list, [columns, *levels])))
 
 
 def _regressors(layout: Layout, X: pd.DataFrame | None) -> list[pd.DataFrame | None]:

@@ -65,7 +65,7 @@ class Fitted:
         """Take a later history, to be filtered from the origin unless the past has changed."""
         (y, now), (old_y, before) = history.arrays(), self.history.arrays()
         pairs = (y, old_y), (now.exog, before.exog), (now.clock, before.clock)
-        same_past = all(np.array_equal(new[: len(old)], old, equal_nan=True) for new, old in pairs)
+        same_past = all(new[: len(old)].tobytes() == old.tobytes() for new, old in pairs)
         return replace(self, history=history, resume_from=self.origin if same_past else None)
 
     @property

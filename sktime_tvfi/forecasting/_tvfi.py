@@ -26,7 +26,7 @@ class ConstantDTest(NamedTuple):
 class TVFIForecaster(LongMemoryForecaster):
     r"""Fractionally integrated noise whose memory parameter moves with the score.
 
-    The default is Bisaglia and Grigoletto's TV-FI model,
+    The default is the TV-FI model of :cite:t:`bisaglia2018`,
 
     .. math::
         (1 - B)^{d_t} (y_t - \mu) = \varepsilon_t, \quad
@@ -89,10 +89,6 @@ class TVFIForecaster(LongMemoryForecaster):
     ``get_fitted_params`` gives ``d0``, ``omega``, ``alpha``, ``beta``, ``sigma``, ``mean``,
     ``loglik`` and ``d_path``, and where they apply ``ar``, ``ma``, ``garch_alpha``,
     ``garch_beta``, ``df``, ``coef``, ``seasonal_mean`` and ``seasonal_spread``.
-
-    References
-    ----------
-    L. Bisaglia and M. Grigoletto, "A new time-varying model for forecasting long-memory series".
 
     Examples
     --------

@@ -27,7 +27,7 @@ def diebold_mariano(
     horizon: int = 1,
     small_sample: bool = False,
 ) -> DieboldMarianoResult:
-    r"""Test whether a forecaster's mean loss differs from a benchmark's.
+    r"""Test whether a forecaster's mean loss differs from a benchmark's :cite:p:`diebold1995`.
 
     For :math:`l` differences of losses, with autocovariances :math:`\hat\gamma_j`,
 

@@ -58,9 +58,19 @@ def test_tracking_estimation_and_paths_match_the_twin(seed):
     for path in (0, 36):
         future = np.append(y, np.full(45, np.nan))
         filled = np.append(np.full(300, np.nan), shocks[:, path])
-        assert_allclose(
-            draws[:, 0, path], twin.run(future, **arguments, shocks=filled).x[300:], atol=1e-9
-        )
+        direct = twin.run(future, **arguments, shocks=filled).x[300:]
+        assert_allclose(draws[:32, 0, path], direct[:32], atol=1e-9)
+        assert_allclose(draws[:, 0, path], direct, atol=1e-7)  # from a path's smaller memory
+
+
+@pytest.mark.parametrize("d", [-0.9, 0.45, 1.3, 1.9])
+def test_a_long_path_stays_on_the_twins(d):
+    model, none, steps = Model(Spec(), Parameters(d)), Covariates.counting(3000), np.arange(1, 3001)
+    shocks = np.random.default_rng(0).standard_normal((3000, 1))
+    state = model.states(np.empty(0), none[:0], np.array([0]), None)
+    direct = signal.lfilter([1], np.append(1, twin.weights(d, 2999)[0]), shocks[:, 0])
+    draws = model.draws(state, steps, none[:, None], shocks)
+    assert_allclose(draws[:, 0, 0], direct, rtol=0, atol=1e-3 * direct.std())
 
 
 @pytest.mark.parametrize("make", MODELS[:-2] + MODELS[-1:], ids=describe)

@@ -34,11 +34,11 @@ CANDIDATES = (
     Candidate("FI",              "constant", "none",            "gls",    "constant",   0, 2),
     Candidate("HAR",             0.4,        "HAR",             "sample", "garch",    100, 1),
     Candidate("recent HAR",      0.4,        "HAR",             "recent", "garch",    200, 2),
-    Candidate("random walk",     1.0,        "AR(1)",           "sample", "constant",  12, 2),
-    Candidate("local level",     1.0,        "MA(1)",           "gls",    "constant",  20, 3),
     Candidate("ARFIMA",          "constant", "ARMA(1, 1)",      "gls",    "garch",     50, 2),
     Candidate("seasonal AR",     0.4,        "seasonal lags",   "sample", "ewma",      40, 1),
     Candidate("seasonal ARFIMA", "constant", "seasonal factor", "gls",    "ewma",      40, 2),
+    Candidate("random walk",     1.0,        "AR(1)",           "sample", "constant",  12, 3),
+    Candidate("local level",     1.0,        "MA(1)",           "gls",    "constant",  20, 3),
     Candidate("TV-FI",           "moving",   "none",            "gls",    "garch",    300, 3),
     Candidate("FI with a trend", "constant", "none",            "trend",  "constant",  20, 3),
 )

@@ -20,7 +20,7 @@ _SCORING_PATHS = 64
 _START_UP = 5  # the first errors say more about the starting values than about the shocks
 _FEWEST_FOR_SHAPE = 100
 _JARQUE_BERA_5_PERCENT = 5.99
-_HALF_LIFE = 0.25  # of a residual's weight, as a share of the series
+_HALF_LIFE = 0.15  # of a residual's weight, as a share of the series
 
 
 @dataclass(frozen=True, eq=False)

@@ -199,16 +199,18 @@ def _ensemble(entries: list[Entry], course: Course, lower_bound: float | None) -
 
 
 def _chosen(entries: list[Entry], scores: Floats, order: Integers) -> list[int]:
-    """Return the best entries that differ, and a few in reserve for a series that changes."""
+    """Return the best entries but for near repeats, and a reserve for a series that changes."""
     good = [i for i in order if scores[i] < _KEPT_WITHIN]
-    # The best with each kind of season stays, and a random walk to take over after a level shift.
+    # The best with each kind of season stays, and a plain random walk to follow any level shift.
     taken = {*{entries[i].bench.kind: i for i in reversed(good)}.values()}
-    taken |= {*[i for i in order if entries[i].candidate.name == "random walk"][:1]}
+    walks = [i for i in order if entries[i].candidate.name == "random walk"]
+    taken |= {*[i for i in walks if entries[i].member.view.transform.name == "none"][:1]}
     quantiles = [entry.trial.draws[:, ::4, 4::8] for entry in entries]
     near = _ALIKE * entries[order[0]].trial.losses.mean()
     for i in good:
-        distances = (np.mean(np.abs(quantiles[i] - quantiles[other])) for other in taken)
-        if len(taken) < _MOST_MEMBERS and min(distances) > near:
+        twins = (quantiles[k] for k in taken if entries[k].candidate == entries[i].candidate)
+        is_new = all(np.mean(np.abs(quantiles[i] - other)) > near for other in twins)
+        if is_new and len(taken) < _MOST_MEMBERS:
             taken.add(i)
     return [i for i in order if i in taken]
 

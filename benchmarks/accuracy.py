@@ -117,13 +117,15 @@ def against_peers(kept: Path) -> None:
     show("Over the best peer at each horizon", (ours["crps"] / best).apply(gmean))
 
 
+def run_options(y: np.ndarray) -> dict[str, float]:
+    with warnings.catch_warnings(action="ignore"):
+        result = backtest(MODELS, y, every_origin(len(y)), REFIT_EVERY, progress=False)
+    return {model: result.scores[model].mean(axis=None) for model in MODELS}
+
+
 def options() -> None:
-    crps = {}
-    for name, y in (classic_series() | arch_series()).items():
-        cv = every_origin(len(y))
-        result = backtest(MODELS, y, cv, REFIT_EVERY, backend="loky", progress=False)
-        crps[name] = {model: result.scores[model].mean(axis=None) for model in MODELS}
-    table = pd.DataFrame(crps)
+    data = classic_series() | arch_series()
+    table = pd.DataFrame(Parallel(-1)(map(delayed(run_options), data.values())), list(data)).T
     show("Mean CRPS", table.T, "{:.5g}")
     ratios = table / table.loc["FI"]
     show("Over FI's", ratios.assign(**{"geometric mean": gmean(ratios, axis=1)}))

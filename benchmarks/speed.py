@@ -169,7 +169,7 @@ def compilation() -> None:
         "print(time.perf_counter() - t)"
     )
     with tempfile.TemporaryDirectory() as cache:
-        run = partial(in_new_process, script, NUMBA_CACHE_DIR=cache, SKTIME_TVFI_QUIET="1")
+        run = partial(in_new_process, script, NUMBA_CACHE_DIR=cache)
         cold, *warm = (run()[0] for _ in range(4))
     print(
         f"The README's first example, beyond importing sktime: {cold:.1f} s; "
@@ -237,6 +237,7 @@ if __name__ == "__main__":
     studies = {part.__name__: part for part in parts}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=studies, default=list(studies))
+    os.environ["SKTIME_TVFI_QUIET"] = "1"
     warnings.simplefilter("ignore")
     print(
         f"{platform.machine()}, {os.cpu_count()} cores, "

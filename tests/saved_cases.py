@@ -41,6 +41,7 @@ def cases():
     bars = pd.DatetimeIndex(
         [day + pd.Timedelta(minutes=570 + 30 * k) for day in days for k in range(13)]
     )
+    dates, weekdays = pd.date_range("2020", "2023"), pd.bdate_range("2020", "2021")
     sites = pd.concat({"b": on(months), "a": on(months, 300)}, names=["site"]).to_frame()
     X = pd.DataFrame({"x": EURO.to_numpy()[1000:1300]}, EURO.index[:300])
     season = np.exp(0.1 * on(months) + np.sin(np.arange(240) * np.pi / 6))
@@ -56,6 +57,10 @@ def cases():
         "relative_fh": Case(FIForecaster(), on(months).to_numpy(), fh=[2, 5]),
         "absolute_fh": Case(FIForecaster(), on(months), fh=later),
         "auto_season": Case(AutoTVFIForecaster(), season),
+        # From format 2 on.
+        "sp": Case(TVFIForecaster(sp=24, lower_bound=0), on(hours) * (1 + hours.hour // 8)),
+        "month_days": Case(FIForecaster(), on(dates[dates.day.isin([14, 28])])),
+        "strays": Case(FIForecaster(), on(weekdays.union(dates[[4]]))),
     }
 
 

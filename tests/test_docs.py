@@ -65,6 +65,22 @@ def test_a_pages_code_runs_and_its_links_lead_somewhere(page, monkeypatch, tmp_p
         assert (page.parent / link).exists()
 
 
+def test_the_readme_shows_what_its_first_example_prints(capsys):
+    text = (ROOT / "README.md").read_text(encoding="utf-8")
+    code, shown = re.search(r"```python\n(.*?)```\s+```text\n(.*?)```", text, re.DOTALL).groups()
+    exec(code, {})
+    printed, number = capsys.readouterr().out, re.compile(r"-?\d+\.\d+")
+    assert number.sub("#", printed).split() == number.sub("#", shown).split()
+    for now, then in zip(number.findall(printed), number.findall(shown), strict=True):
+        last_digit = 10.0 ** -len(then.partition(".")[2])
+        assert float(now) == pytest.approx(float(then), abs=1.1 * last_digit)
+
+
+def test_the_reference_lists_every_public_name():
+    listed = re.findall(r"^   (\w+)$", (ROOT / "docs/reference.rst").read_text(), re.MULTILINE)
+    assert sorted(listed) == sorted(PUBLIC)
+
+
 def test_pipeline_example(monkeypatch):
     assert (run_example("pipeline", monkeypatch)["pipeline"].predict_interval([1]) > 0).all(
         axis=None

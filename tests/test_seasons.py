@@ -195,3 +195,10 @@ def test_an_exact_pattern_is_continued(kind):
 def test_an_impossible_period_is_named(kind, sp):
     with pytest.raises(ValueError, match=r"^sp must"):
         kind(sp=sp)
+
+
+def test_a_backtest_warns_of_a_missed_season_once():
+    cv = ExpandingWindowSplitter(1, 200)
+    with pytest.warns(SeasonWarning, match="sp=12,") as caught:
+        backtest(FIForecaster(), fi(500) + 3 * wave(500, 12), cv, 100, progress=False)
+    assert sum(warning.category is SeasonWarning for warning in caught) == 1

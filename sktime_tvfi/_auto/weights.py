@@ -17,7 +17,7 @@ _LARGEST_LOSS = (
 )
 _LARGEST_MISS = 3.0  # in mean deviations
 _DOUBT = 100.0  # outcomes one step ahead that it takes to correct the spread by half of its error
-_ESTIMATION_ERROR = 4.0
+_ESTIMATION_ERROR = 2.5
 _FAR = 4.0  # in longest scored horizons: where the test of far forecasts has its full effect
 
 
@@ -102,7 +102,8 @@ class Scoreboard:
         """Return the factor on the spread, by step."""
         missed = 1 + standing.excess / (standing.outcomes + _DOUBT * np.sqrt(self.horizons))
         # Errors in the estimates of d and of the mean count for more the further one looks.
-        unsure = 1 + _ESTIMATION_ERROR * np.log(np.minimum(steps, 12)) / max(self.observations, 20)
+        reach = 1.5 + np.log(np.minimum(steps, 12))
+        unsure = 1 + _ESTIMATION_ERROR * reach / max(self.observations, 20)
         return self._interpolated(missed, steps) * unsure
 
     def after(self, standing: Standing, outcomes: Outcomes) -> Standing:

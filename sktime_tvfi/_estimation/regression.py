@@ -108,5 +108,6 @@ def regress(rows: Floats, weights: Floats) -> Floats:
         return np.empty(0)
     products = np.einsum("at,bt->ab", rows[1:] * weights, rows)
     norms = np.sqrt(np.diag(products[:, 1:]))
+    norms[norms == 0] = 1.0  # a row of zeros gets the coefficient 0
     correlations = products[:, 1:] / np.outer(norms, norms)
     return np.linalg.lstsq(correlations, products[:, 0] / norms, rcond=1e-15)[0] / norms

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import fft, optimize, special
 
 from sktime_tvfi._estimation.regression import regress
-from sktime_tvfi._estimation.waves import Pattern, fit_waves
+from sktime_tvfi._estimation.waves import MOST_HARMONICS, Pattern, fit_waves
 from sktime_tvfi._filter.covariates import Covariates, Cycle
 from sktime_tvfi._filter.season import Season
 from sktime_tvfi._types import Floats, Integers
@@ -94,9 +94,26 @@ def strong_cycles(residuals: Floats, covariates: Covariates, natural: list[Cycle
     seen = residuals[~np.isnan(residuals)]
     if len(seen) < 2 * FEWEST_OBSERVATIONS or not 0 < seen.std() < np.inf:
         return []
+    if not _might_be_strong(np.nan_to_num((residuals - seen.mean()) / seen.std()), clock, natural):
+        return []
     cycles = find_cycles(residuals, clock, natural, spread=False)
     waves = fit_waves(residuals, clock, cycles, 3 * _EVIDENCE).waves if cycles else ()
     return [w.cycle for w in waves if np.var(w.at(clock.clock)) > _STRONG * seen.var()]
+
+
+def _might_be_strong(z: Floats, covariates: Covariates, natural: list[Cycle]) -> bool:
+    """Screen standardised residuals, as the search for cycles takes longer than a fit."""
+    count, size = np.count_nonzero(z), fft.next_fast_len(2 * len(z), real=True)
+    powers = np.abs(fft.rfft(z, size)) ** 2 / count
+    freedoms, totals = _between_phases(fft.irfft(powers, size)[: len(z)])
+    for cycle in natural:
+        bins = min(round(cycle.steps), 2 * MOST_HARMONICS)
+        phases = np.round(covariates.clock[:, cycle.hand] / cycle.period * bins).astype(int) % bins
+        total = np.sum(np.bincount(phases, z) ** 2 / np.bincount(phases, z != 0).clip(1))
+        freedoms, totals = np.append(freedoms, bins), np.append(totals, total)
+    least = 0.75 * _STRONG * count
+    patterned = totals - freedoms > np.maximum(least, 4 * np.sqrt(2 * freedoms))
+    return bool(2 * powers.max() > least or patterned.any())
 
 
 def _is_whole(steps: float) -> bool:
@@ -149,10 +166,7 @@ def _hidden_period(pattern: Pattern, known: list[Cycle]) -> float | None:
     # The noise is estimated, which fattens the tails of both tests on a short series.
     rare = _FALSE_ALARM * (1 + 30 / count)
 
-    # Chi-square tests of the means by phase, from the autocovariances at multiples of the period.
-    covariances = fft.irfft(powers, size)[:n]
-    periods = np.arange(2, min(n // 2, _LONGEST_WHOLE_PERIOD) + 1)
-    totals = np.array([p * (covariances[0] + 2 * covariances[p::p].sum()) for p in periods])
+    periods, totals = _between_phases(fft.irfft(powers, size)[:n])
     rarities = _log_chi_square_tail(np.maximum(totals, 0), periods)
     rarities += np.where(np.isin(periods, _USUAL_PERIODS), -1.0, np.log(len(periods)))
     whole = rarities.argmin()
@@ -172,6 +186,15 @@ def _hidden_period(pattern: Pattern, known: list[Cycle]) -> float | None:
         ]
         return float(owners[0]) if owners else period
     return float(periods[whole]) if rarities[whole] < rare else None
+
+
+def _between_phases(covariances: Floats) -> tuple[Integers, Floats]:
+    """Return whole periods, and for each the chi-square of the means by phase."""
+    periods = np.arange(2, min(len(covariances) // 2, _LONGEST_WHOLE_PERIOD) + 1)
+    counts = (len(covariances) - 1) // periods
+    starts = np.cumsum(counts) - counts
+    lags = periods.repeat(counts) * (np.arange(counts.sum()) - starts.repeat(counts) + 1)
+    return periods, periods * (covariances[0] + 2 * np.add.reduceat(covariances[lags], starts))
 
 
 def _log_chi_square_tail(statistics: Floats, freedoms: Integers) -> Floats:

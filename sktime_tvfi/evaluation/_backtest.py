@@ -15,7 +15,7 @@ from sktime_tvfi._labels.checks import checked
 from sktime_tvfi._labels.containers import Key, stacked
 from sktime_tvfi._labels.history import History
 from sktime_tvfi._parallel import BACKENDS, run_all
-from sktime_tvfi.evaluation._blocks import Block, Regular, Scored, is_batched, is_ours
+from sktime_tvfi.evaluation._blocks import Block, Regular, Scored, is_batched, is_ours, unwarned
 from sktime_tvfi.evaluation._result import BacktestResult
 from sktime_tvfi.evaluation._rivals import Updating, how_it_updates, regular_index
 from sktime_tvfi.evaluation._running import Run, Task
@@ -101,6 +101,8 @@ def backtest(
     origins, tasks = {}, []
     intervals: dict[str, int | None] = dict.fromkeys(named, refit_every)
     updating: dict[str, Updating] = {}
+    # Looking for a missed season takes as long as a fit, so only a run's last estimation does.
+    earlier = {name: unwarned(forecaster) for name, forecaster in named.items()}
     scorers, horizons = list(metrics.values()), splitting.horizons
     for key, values, exog in series:
         try:
@@ -124,13 +126,13 @@ def backtest(
                     forecaster, *data, splitting.initial, horizons
                 )
                 intervals[name] = None if refit_stale and way is Updating.REFIT else refit_every
+            groups = list(splitting.grouped(len(history), intervals[name]))
+            by_group = [earlier[name]] * (len(groups) - 1) + [forecaster]
             tasks += [
                 Task(
-                    Run(name, key),
-                    Block(forecaster, way, history, data, windows, horizons, scorers),
-                    skip,
+                    Run(name, key), Block(one, way, history, data, windows, horizons, scorers), skip
                 )
-                for windows in splitting.grouped(len(history), intervals[name])
+                for one, windows in zip(by_group, groups, strict=True)
             ]
 
     done: dict[Run, list[Scored]] = defaultdict(list)

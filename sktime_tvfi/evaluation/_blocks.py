@@ -53,6 +53,12 @@ def is_ours(forecaster: Any) -> bool:
     return type(forecaster) in (AutoTVFIForecaster, FIForecaster, TVFIForecaster)
 
 
+def unwarned(forecaster: Any) -> Any:
+    """Return a forecaster with the same forecasts, that does not look for a season to warn of."""
+    looks = type(forecaster) in (FIForecaster, TVFIForecaster) and forecaster.sp is None
+    return forecaster.clone().set_params(sp=1) if looks else forecaster
+
+
 def is_batched(forecaster: Any, metrics: list[Any]) -> bool:
     """Say whether a run can do without sktime in the loop."""
     return is_ours(forecaster) and all(map(batch_score, metrics))

@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: reproduce monte-carlo test test-oldest lint wheel-check bench accuracy calibration
+.PHONY: reproduce monte-carlo test test-oldest lint wheel-check docs bench accuracy calibration
 
 reproduce: $(VENV)/plot.installed
 	$(BIN)/python examples/reproduce.py $(if $(HADCRUT),--hadcrut "$(HADCRUT)") $(if $(CLOSES),--closes "$(CLOSES)")
@@ -24,6 +24,9 @@ lint: $(VENV)/dev.installed
 
 wheel-check: $(VENV)/dev.installed
 	bash .ci/check-wheel $(BIN)/python
+
+docs: $(VENV)/docs.installed
+	$(BIN)/sphinx-build --quiet --fail-on-warning docs output/docs
 
 bench: $(VENV)/bench.installed
 	$(BIN)/python benchmarks/speed.py $(ARGS)

@@ -1,4 +1,9 @@
-"""Score several sktime forecasters with evaluate(), then test TV-FI against each."""
+"""
+Compare forecasters with evaluate()
+===================================
+
+Score several sktime forecasters with evaluate(), then test TV-FI against each.
+"""
 
 from sktime.forecasting.model_evaluation import evaluate
 from sktime.forecasting.naive import NaiveForecaster

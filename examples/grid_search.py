@@ -1,4 +1,9 @@
-"""Choose the variance and the shocks by a grid search, scored by CRPS."""
+"""
+Search a grid
+=============
+
+Choose the variance and the shocks by a grid search, scored by CRPS.
+"""
 
 from sktime.forecasting.model_selection import ForecastingGridSearchCV
 from sktime.split import ExpandingWindowSplitter

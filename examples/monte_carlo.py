@@ -1,4 +1,9 @@
-"""Run the paper's Monte Carlo study of how well the filter follows a d that moves."""
+"""
+The paper's Monte Carlo study
+=============================
+
+Run the paper's Monte Carlo study of how well the filter follows a d that moves.
+"""
 
 import argparse
 from pathlib import Path

@@ -1,11 +1,17 @@
-"""Forecast a positive, seasonal series through a logarithm and a deseasonalizer."""
+"""
+A pipeline
+==========
+
+Forecast a positive, seasonal series through a logarithm and a deseasonalizer.
+"""
 
 import numpy as np
 import pandas as pd
+from matplotlib import pyplot as plt
 from sktime.transformations.boxcox import LogTransformer
 from sktime.transformations.detrend import Deseasonalizer
 
-from sktime_tvfi import TVFIForecaster, simulate_tvfi
+from sktime_tvfi import TVFIForecaster, plotting, simulate_tvfi
 
 months = pd.period_range("1975-01", periods=600, freq="M")
 noise = simulate_tvfi(np.linspace(0.1, 0.4, 600), sigma=0.1, random_state=0).set_axis(months)
@@ -13,3 +19,5 @@ y = np.exp(3 + 0.5 * np.sin(2 * np.pi * months.month.to_numpy() / 12) + noise).r
 
 pipeline = LogTransformer() * Deseasonalizer(sp=12) * TVFIForecaster()
 print(pipeline.fit(y).predict_interval(fh=[1, 2, 3, 4, 5, 6], coverage=0.9).round(1))
+plotting.plot_fan(pipeline, fh=range(1, 25), y=y.tail(60))
+plt.show()

@@ -1,4 +1,9 @@
-"""Reproduce the paper's two studies: print the tables beside the paper's, and save the figures."""
+"""
+The paper's forecasts
+=====================
+
+Reproduce the paper's two studies: print the tables beside the paper's, and save the figures.
+"""
 
 import argparse
 from pathlib import Path
@@ -56,7 +61,6 @@ def save_figures(stem: Path, title: str, y: pd.Series, result: BacktestResult) -
     }.items():
         ax.set_title(title)
         ax.figure.savefig(f"{stem}_{name}.png", dpi=130)
-    plt.close("all")
 
 
 def run_study(study: str, title: str, y: pd.Series, stem: Path) -> None:

@@ -1,0 +1,72 @@
+"""
+Sea temperature off Peru
+========================
+
+Monthly sea surface temperature in the Niño 1+2 region from 1950 to 2010. NOAA's series comes with
+statsmodels. It has a strong season, with El Niño events on top.
+"""
+
+# %%
+# Is it long memory?
+# ------------------
+# A season spoils any estimate of d, so the question is put to the anomalies.
+
+import pandas as pd
+from matplotlib import pyplot as plt
+from sktime.forecasting.ets import AutoETS
+from sktime.forecasting.theta import ThetaForecaster
+from sktime.split import ExpandingWindowSplitter
+from statsmodels.datasets import elnino
+
+from sktime_tvfi import AutoTVFIForecaster, FIForecaster, plotting
+from sktime_tvfi.diagnostics import local_whittle
+from sktime_tvfi.evaluation import backtest
+
+degrees = elnino.load_pandas().data.drop(columns="YEAR").to_numpy().ravel()
+y = pd.Series(degrees, pd.period_range("1950-01", periods=len(degrees), freq="M"), name="deg C")
+anomalies = y - y.groupby(y.index.month).transform("mean")
+plotting.plot_spectrum(anomalies)
+for m in (15, 40, 120):
+    d, std_error = local_whittle(anomalies, m, exact=True)
+    print(f"m = {m}: d = {d:.2f} +- {std_error:.2f}")
+
+# %%
+# The spectrum levels off at the left, and d vanishes when only the lowest frequencies count. So the
+# anomalies last for a year or two, but their memory is not long. A model needs AR terms.
+#
+# Fit and check
+# -------------
+# ``sp`` puts the season in the model. It moves the mean, and the spread too if the data show that.
+
+arfima = FIForecaster(sp=12, order=(2, 0), innovations="empirical").fit(y)
+print(arfima.summary())
+
+# %%
+# Auto is told nothing, and finds the season from the labels.
+
+auto = AutoTVFIForecaster().fit(y)
+ranking = auto.get_fitted_params()["ranking"]
+print(ranking[["weight", "model", "season", "sp"]].head(6).round(2))
+
+# %%
+# Backtest
+# --------
+# The interval for d holds 0, so the single model goes on with d held there.
+
+models = {
+    "Auto": auto,
+    "AR(2)": arfima.clone().set_params(d=0.0),
+    "ETS": AutoETS(seasonal="add", sp=12),
+    "Theta": ThetaForecaster(sp=12),
+}
+cv = ExpandingWindowSplitter(fh=[1, 3, 12], initial_window=360, step_length=7)
+result = backtest(models, y, cv, refit_every=60, progress=False)
+print(result)
+print(result.calibration("Auto")[["coverage", "uniformity_p_value"]].round(2))
+
+# %%
+# Forecast
+# --------
+
+plotting.plot_fan(auto, fh=range(1, 25), y=y.tail(72))
+plt.show()

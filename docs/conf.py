@@ -15,6 +15,8 @@ html_show_copyright = False
 html_theme = "furo"
 html_title = f"{project} {release}"
 exclude_patterns = ["templates"]
+html_static_path = ["static"]
+html_css_files = ["site.css"]
 templates_path = ["templates"]
 
 extensions = [
@@ -51,5 +53,6 @@ sphinx_gallery_conf = {
     "download_all_examples": False,
     "notebook_extensions": set(),
     "write_computation_times": False,
+    "remove_config_comments": True,
     "capture_repr": (),
 }

@@ -31,8 +31,9 @@ for m in (15, 40, 120):
     print(f"m = {m}: d = {d:.2f} +- {std_error:.2f}")
 
 # %%
-# The spectrum levels off at the left, and d vanishes when only the lowest frequencies count. So the
-# anomalies last for a year or two, but their memory is not long. A model needs AR terms.
+# The spectrum levels off at the left, and d vanishes when only the lowest frequencies count. The
+# large d at m = 120 is short memory showing through. So the anomalies last for a year or two, but
+# their memory is not long. A model needs AR terms.
 #
 # Fit and check
 # -------------
@@ -42,11 +43,12 @@ arfima = FIForecaster(sp=12, order=(2, 0), innovations="empirical").fit(y)
 print(arfima.summary())
 
 # %%
-# Auto is told nothing, and finds the season from the labels.
+# Auto is told nothing, and finds the season from the labels. The d of its candidates says nothing
+# about the series: most hold it fixed, and their AR terms make up the difference.
 
 auto = AutoTVFIForecaster().fit(y)
 ranking = auto.get_fitted_params()["ranking"]
-print(ranking[["weight", "model", "season", "sp"]].head(6).round(2))
+print(ranking.query("weight > 0")[["weight", "model", "season", "sp"]].round(2))
 
 # %%
 # Backtest
@@ -65,8 +67,13 @@ print(result)
 print(result.calibration("Auto")[["coverage", "uniformity_p_value"]].round(2))
 
 # %%
+# Auto, told nothing, is close to the model set out above. Both do much better than
+# exponential smoothing a year ahead, because they let an anomaly fade. With about fifty origins, the
+# coverage is uncertain by 8 points either way.
+#
 # Forecast
 # --------
 
+# sphinx_gallery_thumbnail_number = -1
 plotting.plot_fan(auto, fh=range(1, 25), y=y.tail(72))
 plt.show()

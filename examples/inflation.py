@@ -58,5 +58,6 @@ plotting.plot_cumulative_difference(result, "FI", "ETS", horizon=4)
 # Joint paths give an interval for the average rate over the next two years.
 
 print(fi.sample_paths(fh=range(1, 9)).mean().quantile([0.05, 0.5, 0.95]).round(1))
+# sphinx_gallery_thumbnail_number = -1
 plotting.plot_fan(fi, fh=range(1, 13), y=y.tail(60))
 plt.show()

@@ -69,5 +69,6 @@ print(result.calibration("Auto", quantile=0.95).round(3).T)
 # Forecast
 # --------
 
+# sphinx_gallery_thumbnail_number = -1
 plotting.plot_fan(models["Auto"].fit(y), fh=range(1, 41), y=y.tail(120))
 plt.show()

@@ -31,6 +31,8 @@ class TVFIWarning(UserWarning):
 class BoundsWarning(TVFIWarning):
     """The estimate of d presses on ``d_bounds``, as for a random walk or a trend.
 
+    It also says when most of y lies below ``lower_bound``.
+
     Examples
     --------
     >>> import numpy as np, warnings

@@ -268,6 +268,7 @@ def plot_spectrum(y: Any, ax: Axes | None = None) -> Axes:
     >>> ax = plot_spectrum(load_eurusd())
     """
     frequencies, power = signal.periodogram(_deviations(y))
+    power[power < 1e-20 * power.max()] = np.nan  # where a season was taken out, it is rounding
     ax = _axes(ax)
     ax.loglog(frequencies[1:], power[1:], linewidth=0.6)
     ax.set(xlabel="cycles per step", ylabel="periodogram")

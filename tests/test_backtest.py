@@ -265,3 +265,14 @@ def test_a_list_of_scores_fits_a_rival_once_and_keeps_namesakes_apart():
     result = backtest({"m": NaiveForecaster()}, Y, FEW, scoring=metrics, progress=False)
     for metric, each in zip(metrics, result.by_score.values(), strict=True):
         assert each.scores["m"].equals(scores_of(NaiveForecaster(), cv=FEW, scoring=metric))
+
+
+@pytest.mark.parametrize("rival", [ThetaForecaster(sp=12), NaiveForecaster(sp=12)], ids=str)
+@pytest.mark.parametrize("as_dates", [False, True])
+def test_a_seasonal_rival_is_scored_on_its_true_forecasts(rival, as_dates):
+    months = pd.period_range("2000-01", periods=90, freq="M")
+    y = (20 + 0.1 * fi(90) + 5 * np.sin(np.arange(90) * np.pi / 6)).set_axis(months)
+    given, cv = y.to_timestamp() if as_dates else y, ExpandingWindowSplitter([1, 3, 12], 72, 5)
+    result = backtest({"m": rival}, given, cv, None, scoring=MeanAbsoluteError(), progress=False)
+    errors = (rival.clone().fit(y[:72]).predict(range(1, 13)) - y[72:84]).abs()
+    assert_allclose(result.scores["m"].iloc[0], errors.iloc[[0, 2, 11]])

@@ -10,6 +10,7 @@ from sktime.split import ExpandingWindowSplitter
 
 from sktime_tvfi import AutoTVFIForecaster, FIForecaster, TVFIForecaster
 from sktime_tvfi.evaluation import backtest
+from sktime_tvfi.exceptions import BoundsWarning
 from sktime_tvfi.metrics import CRPS
 
 MODELS = [
@@ -68,3 +69,9 @@ def test_autos_own_floor_gives_way_to_a_negative_value():
     assert model.predict_proba([1]).ppf(1e-9).iloc[0, 0] == 0
     model.update(pd.Series(-20 + fi(60).to_numpy(), range(400, 460)), update_params=False)
     assert model.predict([1]).iloc[0] == pytest.approx(-20, abs=4)
+
+
+@pytest.mark.parametrize("kind", [FIForecaster, AutoTVFIForecaster])
+def test_a_bound_above_most_of_the_data_is_warned_of(kind):
+    with pytest.warns(BoundsWarning, match="100% of y lies below lower_bound=0"):
+        kind(lower_bound=0).fit(fi(200) - 50)

@@ -9,11 +9,15 @@ from scipy import signal
 
 from sktime_tvfi import FIForecaster, TVFIForecaster, simulate_tvfi
 from sktime_tvfi._estimation.maximum import likelihood_around
-from sktime_tvfi._filter.covariates import Covariates
+from sktime_tvfi._filter.covariates import HANDS, Covariates
 from sktime_tvfi._filter.memory import build_table, tracking_basis
 from sktime_tvfi._filter.model import Model
 from sktime_tvfi._filter.spec import Parameters, Spec
 from sktime_tvfi.datasets import read_hadcrut
+
+
+def counting(length):
+    return Covariates(np.empty((length, 0)), np.tile(np.arange(1.0 * length)[:, None], HANDS))
 
 
 def random_case(seed):
@@ -44,7 +48,7 @@ def random_case(seed):
 def test_tracking_estimation_and_paths_match_the_twin(seed):
     model, arguments = random_case(seed)
     y = with_gaps(fi(300, seed=seed), share=0.1 * (seed % 2), seed=seed).to_numpy()
-    none = Covariates.counting(300)
+    none = counting(300)
     expected, trace = twin.run(y, **arguments), model.trace(y, none)
     for field in ("d", "mean", "sd"):
         assert_allclose(getattr(trace, field), getattr(expected, field), rtol=0, atol=1e-9)
@@ -54,7 +58,7 @@ def test_tracking_estimation_and_paths_match_the_twin(seed):
 
     shocks, steps = np.random.default_rng(seed).standard_normal((45, 37)), np.arange(1, 46)
     state = model.states(y, none, np.array([300]), None)
-    draws = model.draws(state, steps, Covariates.counting(45)[:, None], shocks)
+    draws = model.draws(state, steps, counting(45)[:, None], shocks)
     for path in (0, 36):
         future = np.append(y, np.full(45, np.nan))
         filled = np.append(np.full(300, np.nan), shocks[:, path])
@@ -65,7 +69,7 @@ def test_tracking_estimation_and_paths_match_the_twin(seed):
 
 @pytest.mark.parametrize("d", [-0.9, 0.45, 1.3, 1.9])
 def test_a_long_path_stays_on_the_twins(d):
-    model, none, steps = Model(Spec(), Parameters(d)), Covariates.counting(3000), np.arange(1, 3001)
+    model, none, steps = Model(Spec(), Parameters(d)), counting(3000), np.arange(1, 3001)
     shocks = np.random.default_rng(0).standard_normal((3000, 1))
     state = model.states(np.empty(0), none[:0], np.array([0]), None)
     direct = signal.lfilter([1], np.append(1, twin.weights(d, 2999)[0]), shocks[:, 0])

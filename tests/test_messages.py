@@ -127,3 +127,8 @@ def test_an_error_in_a_panel_names_the_series():
         FIForecaster().fit(pd.concat({"long": Y, "tiny": Y[:2]}).to_frame())
     with pytest.raises(ValueError, match="series 'empty': y has 0 observations"):
         FIForecaster().fit(Y.to_frame().assign(empty=np.nan))
+
+
+def test_an_order_with_d_in_it_is_explained():
+    with pytest.raises(ValueError, match=r"a pair \(p, q\)"):
+        FIForecaster(order=(1, 0, 1))

@@ -3,8 +3,6 @@
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Self
 
-import numpy as np
-
 from sktime_tvfi._types import Floats
 
 # The hands of a clock. Days are local, and leave out the times at which a calendar is closed.
@@ -30,11 +28,6 @@ class Covariates:
 
     exog: Floats
     clock: Floats
-
-    @classmethod
-    def counting(cls, length: int) -> Self:
-        """Return those of a series with no regressors and no dates."""
-        return cls(np.empty((length, 0)), np.tile(np.arange(length, dtype=float)[:, None], HANDS))
 
     def __getitem__(self, steps: Any) -> Self:
         return type(self)(self.exog[steps], self.clock[steps])

@@ -233,7 +233,9 @@ class Sessions(Calendar):
 
     def strides(self, index: pd.Index, slots: Slots) -> Integers:
         days, strides = day_numbers(index).astype("datetime64[D]"), super().strides(index, slots)
-        open_days = np.diff(np.busday_count(days[0], days, np.isin(range(7), self.open_days)))
+        open_days = np.diff(
+            np.busday_count(days[0], days, np.bincount(self.open_days, minlength=7))
+        )
         return np.where((days[1:] == days[:-1]) | (open_days > LONGEST_CLOSURE + 1), strides, 1)
 
     def labels(self, anchor: pd.Index, steps: Integers) -> pd.Index:

@@ -98,7 +98,8 @@ def for_labels(index: pd.Index, name: str) -> Exception:
     new = parsing.call.format(labels)
     new = f"{name}.index.set_levels({new}, level=-1)" if panel else new
     line = f"{name} = {name}.set_axis({new}){_sorting(parsing.dates)}"
-    return _fixed(f"{problem}, not dates or integers. Convert them:", line)
+    zone = ", then call tz_convert so that seasons follow the local clock" * ("utc=True" in line)
+    return _fixed(f"{problem}, not dates or integers. Convert them{zone}:", line)
 
 
 def _fractional_years(years: Any) -> _Parsing | None:

@@ -9,7 +9,7 @@ from sktime_tvfi import _arguments
 from sktime_tvfi._labels.history import History
 from sktime_tvfi._marginals import Marginals
 from sktime_tvfi._types import Booleans, Floats, Integers
-from sktime_tvfi.evaluation._rivals import Updating
+from sktime_tvfi.evaluation._rivals import Updating, steps_to_ask
 from sktime_tvfi.evaluation._scoring import batch_score, is_crps
 from sktime_tvfi.evaluation._windows import Windows
 from sktime_tvfi.forecasting import AutoTVFIForecaster, FIForecaster, TVFIForecaster
@@ -84,7 +84,7 @@ class Block(NamedTuple):
             if self.regular is None:
                 self._batched(truth, wanted, result)
             else:
-                self._stepwise(self.regular, wanted, result)
+                self._on_dates_or_periods(self.regular, wanted, result)
         return result
 
     def _batched(self, truth: Floats, wanted: Booleans, result: Scored) -> None:
@@ -134,6 +134,16 @@ class Block(NamedTuple):
                 result.cdf[cells] = energies.cdf if energies else batch.rough_cdf(y)
                 result.mass[cells] = batch.mass_at(y)
 
+    def _on_dates_or_periods(self, regular: Regular, wanted: Booleans, result: Scored) -> None:
+        """Run stepwise. sktime's seasonal forecasters fail on first days of months."""
+        try:
+            self._stepwise(regular, wanted, result)
+        except AttributeError:
+            if not str(getattr(regular.y.index, "freqstr", "")).startswith(("MS", "QS", "YS")):
+                raise
+            on_periods = (None if part is None else part.to_period() for part in regular)
+            self._stepwise(Regular(*on_periods), wanted, result)
+
     def _stepwise(self, regular: Regular, wanted: Booleans, result: Scored) -> None:
         """Go through sktime's interface, as evaluate() does."""
         (y, X), (first, stops), forecaster = regular, self.windows, self.forecaster.clone()
@@ -141,19 +151,16 @@ class Block(NamedTuple):
         def regressors(start: int, stop: int) -> pd.DataFrame | None:
             return None if X is None else X.iloc[start:stop]
 
-        seen = int(stops[0])
-        forecaster.fit(y.iloc[first:seen], regressors(first, seen), fh=self.horizons)
+        seen, steps = int(stops[0]), steps_to_ask(forecaster, self.horizons)
+        forecaster.fit(y.iloc[first:seen], regressors(first, seen), fh=steps)
         for row in np.flatnonzero(wanted).tolist():
             stop = int(stops[row])
             if stop > seen:
                 start = seen if self.updating is Updating.ROWS else first
                 forecaster.update(y.iloc[start:stop], regressors(start, stop), update_params=False)
                 seen = stop
-            y_test, X_test = (
-                y.iloc[stop + self.horizons - 1],
-                regressors(stop, stop + self.horizons[-1]),
-            )
-            self._score_origin(forecaster, y.iloc[first:stop], y_test, X_test, row, result)
+            y_test, X_test = y.iloc[stop + steps - 1], regressors(stop, stop + steps[-1])
+            self._score_origin(forecaster, y.iloc[first:stop], y_test, X_test, steps, row, result)
 
     def _score_origin(
         self,
@@ -161,10 +168,12 @@ class Block(NamedTuple):
         y_train: pd.Series,
         y_test: pd.Series,
         X: Any,
+        steps: Integers,
         row: int,
         result: Scored,
     ) -> None:
         forecasts: dict[Any, Any] = {}
+        scored = np.searchsorted(steps, self.horizons)
         for scores, metric in zip(result.scores, self.metrics, strict=True):
             method, argument = _PREDICT_METHODS[metric.get_tag("scitype:y_pred", "pred", False)]
             if is_crps(metric) and not forecaster.get_tag("capability:pred_int"):
@@ -173,19 +182,20 @@ class Block(NamedTuple):
             options = {} if argument is None or levels is None else {argument: levels}
             key = method, repr(levels)
             if key not in forecasts:
-                forecasts[key] = getattr(forecaster, method)(fh=self.horizons, X=X, **options)
+                forecasts[key] = getattr(forecaster, method)(fh=steps, X=X, **options)
             forecast = forecasts[key]
             if not is_crps(metric):
                 # A metric's by-index values can be pseudo-values, so each step is scored alone.
-                for i in np.flatnonzero(y_test.notna()):
-                    score = metric(y_test.iloc[[i]], forecast.iloc[[i]], y_train=y_train)
+                for i in np.flatnonzero(y_test.iloc[scored].notna()):
+                    step = [scored[i]]
+                    score = metric(y_test.iloc[step], forecast.iloc[step], y_train=y_train)
                     scores[row, i] = np.mean(np.asarray(score))
             elif method == "predict":
                 by_step = metric.evaluate_by_index(y_test, as_frame(forecast, "y_pred"))
-                scores[row] = by_step.to_numpy().ravel()
+                scores[row] = by_step.to_numpy().ravel()[scored]
             else:
                 found = by_cell(_with_pit(metric), forecast, true_values(y_test, forecast)[0])
-                scores[row], result.cdf[row], result.mass[row] = found[:, 0].T
+                scores[row], result.cdf[row], result.mass[row] = found[scored, 0].T
 
 
 def _with_pit(metric: Any) -> Any:

@@ -53,6 +53,15 @@ def _sktime_can_count(dates: pd.DatetimeIndex) -> bool:
     return ahead.equals(dates[1:]) and np.array_equal(counted.to_numpy(), steps)
 
 
+def steps_to_ask(forecaster: Any, horizons: Integers) -> Integers:
+    """Fill the gaps in a horizon, over which sktime's seasonal and differencing steps go wrong."""
+    # A forecaster that needs its horizon in `fit` may fit a model for each step.
+    exempt = isinstance(forecaster, LongMemoryForecaster) or forecaster.get_tag(
+        "requires-fh-in-fit"
+    )
+    return horizons if exempt else np.arange(1, horizons[-1] + 1)
+
+
 def how_it_updates(
     forecaster: Any, y: pd.Series, X: pd.DataFrame | None, size: int, horizons: Integers
 ) -> Updating:

@@ -12,6 +12,7 @@ from sktime_tvfi._labels.cycles import Dial
 from sktime_tvfi._labels.history import History
 from sktime_tvfi._types import Floats
 from sktime_tvfi.exceptions import (
+    BoundsWarning,
     ConstantSeriesWarning,
     RegressorWarning,
     ShortSeriesWarning,
@@ -26,6 +27,8 @@ SHORT_SERIES = 50
 
 class Method(ABC):
     """A way to estimate a model, and to report on it."""
+
+    lower_bound: float | None
 
     @property
     def estimates_d(self) -> bool:
@@ -75,6 +78,12 @@ class Method(ABC):
             )
         model = self.estimate_arrays(y, covariates, history.timeline.dial)
         _review_regressors(model, history, count)
+        if self.lower_bound is not None and (below := np.sum(y < self.lower_bound)) > count / 2:
+            message = (
+                f"{below / count:.0%} of y lies below lower_bound={self.lower_bound:g}, where no "
+                "forecast can. Check the bound and the units of y."
+            )
+            _warn(message, BoundsWarning)
         if model.is_flat:
             subject = "y is an exact linear function of X" if history.columns else "y is constant"
             message = f"{subject}, so it is forecast to stay so until the next estimation."

@@ -28,6 +28,8 @@ def shared_spec(forecaster: Any) -> Spec:
     low, high = (_arguments.number("d_bounds", end, *D_RANGE) for end in bounds)
     if low >= high:
         raise ValueError(f"d_bounds must be (lower, upper) with lower < upper, not {bounds}.")
+    if isinstance(forecaster.order, tuple | list) and len(forecaster.order) == 3:
+        raise ValueError("order must be a pair (p, q). The model estimates d, so leave it out.")
     orders = _arguments.pair("order", forecaster.order)
     p, q = (_arguments.count("order", order, least=0, limit=MAX_ORDER) for order in orders)
     if isinstance(forecaster.mean, str):
@@ -53,10 +55,11 @@ class SingleModel(Method):
 
     spec: Spec
     periods: tuple[float, ...] | None  # of the season; None if the user has not said
+    lower_bound: float | None
 
     @classmethod
     def of(cls, spec: Spec, sp: Any) -> "SingleModel":
-        return cls(spec, None if sp is None else _arguments.periods("sp", sp))
+        return cls(spec, None if sp is None else _arguments.periods("sp", sp), spec.lower_bound)
 
     @property
     def estimates_d(self) -> bool:

@@ -67,9 +67,9 @@ print(result)
 print(result.calibration("Auto")[["coverage", "uniformity_p_value"]].round(2))
 
 # %%
-# Auto, told nothing, is close to the model set out above. Both do much better than
-# exponential smoothing a year ahead, because they let an anomaly fade. With about fifty origins, the
-# coverage is uncertain by 8 points either way.
+# Auto, told nothing, is close to the model set out above. A year ahead, both do much better than
+# exponential smoothing, because they let an anomaly fade. With about fifty origins, the coverage is
+# uncertain by 8 points either way.
 #
 # Forecast
 # --------

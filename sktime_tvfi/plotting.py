@@ -268,9 +268,11 @@ def plot_spectrum(y: Any, ax: Axes | None = None) -> Axes:
     >>> ax = plot_spectrum(load_eurusd())
     """
     frequencies, power = signal.periodogram(_deviations(y))
-    power[power < 1e-20 * power.max()] = np.nan  # where a season was taken out, it is rounding
     ax = _axes(ax)
     ax.loglog(frequencies[1:], power[1:], linewidth=0.6)
+    # Where a season was taken out, the power is mere rounding, and would squeeze the rest.
+    if power[1:].min() < 1e-9 * np.median(power):
+        ax.set_ylim(1e-4 * np.median(power), 10 * power.max())
     ax.set(xlabel="cycles per step", ylabel="periodogram")
     return ax
 

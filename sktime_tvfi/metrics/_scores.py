@@ -7,6 +7,8 @@ from scipy import special
 
 from sktime_tvfi._marginals import Marginals
 from sktime_tvfi._marginals.censored import censored
+from sktime_tvfi._marginals.mixtures import Mixtures
+from sktime_tvfi._marginals.shocks import NORMAL
 from sktime_tvfi._types import Floats
 
 WEIGHTS: dict[str, Callable[[Floats], Floats]] = {
@@ -25,7 +27,18 @@ def crps(
     forecast: Marginals, y: Floats, weight: str | None = None, threshold: float | None = None
 ) -> Floats:
     """Return the CRPS, with weights on its quantiles, and over values above a threshold."""
-    forecast, y = censored(forecast, threshold), y.clip(threshold, np.inf)
+    y = y.clip(threshold, np.inf)
+    normal = (
+        isinstance(forecast, Mixtures) and forecast.means.shape[1] == 1 and forecast.shock == NORMAL
+    )
+    if normal and weight is None and threshold is not None:
+        # What lies below the threshold is the integral of the squared cdf, in closed form.
+        sd = np.sqrt(forecast.var())
+        z = (threshold - forecast.mean()) / sd
+        cdf, pdf = NORMAL.cdf(z), np.exp(NORMAL.log_pdf(z))
+        below = z * cdf**2 + 2 * cdf * pdf - NORMAL.cdf(np.sqrt(2) * z) / np.sqrt(np.pi)
+        return np.maximum(forecast.energies(y).crps - sd * below, 0.0)
+    forecast = censored(forecast, threshold)
     if weight is None:
         return forecast.energies(y).crps
     errors, weights = (

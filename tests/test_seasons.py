@@ -77,9 +77,8 @@ def test_the_mean_the_spread_and_the_regressors_are_recovered_through_gaps(kind)
 def test_auto_finds_a_season_in_a_few_cycles(freq, period, cycles, dated):
     n = round(period * (cycles + 1))
     index = pd.date_range("2005-01-01", periods=n, freq=freq) if dated else pd.RangeIndex(n)
-    assert (
-        error(AutoTVFIForecaster(), index, 10 * wave(n, period), round(period)) < 2.5
-    )  # 6.4 if not
+    limit = 2.5 if freq == "QS" else 1.5  # sixteen quarters give 2.1; with no season it is 6.4
+    assert error(AutoTVFIForecaster(), index, 10 * wave(n, period), round(period)) < limit
 
 
 def test_auto_finds_several_cycles_that_no_calendar_has():

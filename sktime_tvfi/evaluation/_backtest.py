@@ -126,7 +126,7 @@ def backtest(
                     forecaster, *data, splitting.initial, horizons
                 )
                 intervals[name] = None if refit_stale and way is Updating.REFIT else refit_every
-            groups = list(splitting.grouped(len(history), intervals[name]))
+            groups = splitting.grouped(len(history), intervals[name])
             by_group = [earlier[name]] * (len(groups) - 1) + [forecaster]
             tasks += [
                 Task(

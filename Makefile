@@ -16,7 +16,7 @@ monte-carlo: $(VENV)/plot.installed
 	$(BIN)/python examples/monte_carlo.py
 
 test: $(VENV)/dev.installed
-	$(PYTEST)
+	$(PYTEST) $(ARGS)
 
 test-quick: $(VENV)/dev.installed
 	$(PYTEST) -m quick

@@ -9,9 +9,12 @@ from pathlib import Path
 import boards
 import effects
 import far
+import gaps
 import numpy as np
 import pandas as pd
 import peers
+import returns
+import totals
 from joblib import Parallel, delayed
 from scipy.stats import gmean
 from series import (
@@ -156,7 +159,22 @@ def show_effects(measure: Callable[[], pd.DataFrame]) -> None:
     ratios = measure()
     if not ratios.empty:
         show("Auto's loss", ratios)
-        show("In all", ratios.agg([gmean, "max"]))
+        show("In all", pd.DataFrame({"geometric mean": ratios.apply(gmean), "worst": ratios.max()}))
+
+
+def risk(kept: Path) -> None:
+    ratios = returns.over_archs_best(kept)
+    if not ratios.empty:
+        show("Losses over those of arch's best model", ratios)
+        show("In all", ratios.groupby("model").agg(gmean))
+
+
+def panel_totals() -> None:
+    table = totals.over_own_model()
+    if not table.empty:
+        show("The total's loss over that of its own model, and its coverage of 90%", table)
+        in_all = {"loss": table["loss"].agg(gmean), "coverage": table["coverage"].mean()}
+        show("In all", pd.DataFrame(in_all))
 
 
 def run_options(y: np.ndarray) -> dict[str, float]:
@@ -175,7 +193,7 @@ def options() -> None:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    measures = ["near", "far", "boards", "regressors", "daily"]
+    measures = ["near", "far", "boards", "regressors", "daily", "returns", "totals", "gaps"]
     parser.add_argument("--only", nargs="+", choices=measures, default=measures)
     parser.add_argument("--options", action="store_true", help="compare the options instead")
     parser.add_argument(
@@ -194,6 +212,9 @@ if __name__ == "__main__":
             "boards": leaderboards,
             "regressors": partial(show_effects, effects.regressors),
             "daily": partial(show_effects, effects.daily),
+            "returns": partial(risk, arguments.peer_scores.with_name("arch_scores.csv")),
+            "totals": panel_totals,
+            "gaps": gaps.against_statsmodels,
         }
         for measure in arguments.only:
             print(f"\n{measure.upper()}")

@@ -4,6 +4,9 @@ import argparse
 import warnings
 
 import known_effects
+import known_risk
+import known_totals
+import known_trends
 import numpy as np
 import pandas as pd
 import uncertainty
@@ -190,6 +193,10 @@ def stress() -> None:
 
 
 STUDIES = (
+    known_risk.variance_parameters,
+    known_risk.shortfall_test,
+    known_totals.totals,
+    known_trends.trends,
     coverage,
     known_laws,
     short_coverage,
@@ -205,8 +212,7 @@ STUDIES = (
 if __name__ == "__main__":
     studies = {study.__name__: study for study in STUDIES}
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--only", choices=studies)
-    only = parser.parse_args().only
+    parser.add_argument("--only", nargs="+", choices=studies, default=list(studies))
     warnings.simplefilter("ignore", TVFIWarning)
-    for name in [only] if only else studies:
+    for name in parser.parse_args().only:
         studies[name]()

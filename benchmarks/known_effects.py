@@ -116,6 +116,39 @@ def false_holidays() -> None:
     print(f"Series with a false holiday in %, of {SERIES}:\n{(100 * shares).round(1).to_string()}")
 
 
+def calendar_found(seed: int, freq: str) -> dict:
+    """Look for the calendar's effects in weeks, months or quarters that have none."""
+    rng = np.random.default_rng([11, seed])
+    in_year = {"W": 52, "MS": 12, "QS": 4}[freq]
+    n = in_year * int(rng.choice([3, 4, 5, 8, 12, 25]))
+    dates = pd.date_range(f"{rng.integers(1980, 2000)}-01-01", periods=n, freq=freq)
+    phases = dates.day_of_year.to_numpy() / 365.25
+    year = np.sin(2 * np.pi * (phases + rng.random()))
+    noise = rng.normal(size=n)
+    cases = {
+        "white noise": noise,
+        "long memory": stationary_fi(seed, n, 0.4),
+        "a random walk": noise.cumsum(),
+        "heavy tails": rng.standard_t(2.5, n),
+        "a smooth year, in the mean and the spread": 20 * year + (2 + 1.5 * year) * noise,
+        "a hump in each year": 20 * np.exp(-(((phases - 0.3) / 0.06) ** 2)) + noise,
+        "a jagged year": 5 * np.resize(rng.normal(size=in_year), n) + noise,
+        "a year that grows": np.exp(0.1 * np.arange(n) / in_year + 0.3 * year + 0.03 * noise),
+    }
+    found = {}
+    for name, values in cases.items():
+        summary = AutoTVFIForecaster().fit(pd.Series(100 + np.asarray(values), dates)).summary()
+        has_lengths = any(key.endswith("'s length") for key in summary.statistics)
+        found[name] = has_lengths or len(summary.holidays) > 0
+    return found
+
+
+def false_calendars() -> None:
+    count = 300
+    shares = {freq: replicate(calendar_found, count, freq).mean() for freq in ("W", "MS", "QS")}
+    print(f"Series with a false calendar in %, of {count}:\n{100 * pd.DataFrame(shares).round(3)}")
+
+
 def early_year_found(seed: int) -> dict:
     """Look for the year in 15 to 23 months of days."""
     rng = np.random.default_rng([10, seed])
@@ -139,4 +172,4 @@ def early_year() -> None:
     print(f"Series given a year in %, of {SERIES}:\n{(100 * shares).round(1).to_string()}")
 
 
-STUDIES = (effect_coverage, false_holidays, early_year)
+STUDIES = (effect_coverage, false_holidays, false_calendars, early_year)

@@ -16,6 +16,8 @@ import numpy as np
 import pandas as pd
 import peers
 import speed_of_auto
+import speed_of_records
+import speed_of_risk
 from scipy import signal
 from series import EURO, HORIZONS, REFIT_EVERY, TEMPERATURE, classic_series
 from sktime.forecasting.model_evaluation import evaluate
@@ -254,6 +256,13 @@ if __name__ == "__main__":
         speed_of_auto.effects_scaling,
         speed_of_auto.auto_update,
         speed_of_auto.horizons,
+        speed_of_risk.variance_fit,
+        speed_of_risk.backtest_of_sums,
+        speed_of_risk.variance_scaling,
+        speed_of_records.joint_paths,
+        speed_of_records.gaps,
+        speed_of_records.summary,
+        speed_of_records.order,
         compilation,
         panel,
     )

@@ -2,12 +2,17 @@
 
 import os
 import re
+import sys
+import textwrap
+import warnings
+from pathlib import Path
 
 from sphinx_gallery.sorting import ExplicitOrder
 
 import sktime_tvfi
 
 os.environ["SKTIME_TVFI_QUIET"] = "1"
+sys.path.append(str(Path(__file__).parents[1] / "tests"))  # for gallery_claims
 
 project = "sktime-tvfi"
 release = sktime_tvfi.__version__
@@ -36,8 +41,14 @@ autodoc_typehints = "none"
 autosummary_context = {
     "own_methods": [
         *("summary", "sample_paths", "predict_residuals", "constant_d_test"),
-        *("standardised_residuals", "to_latex"),
-        *("compare", "cumulative_difference", "calibration", "confidence_set"),
+        *(
+            "standardised_residuals",
+            "predict_shortfall",
+            "fill_gaps",
+            "impulse_response",
+            "to_latex",
+        ),
+        *("compare", "cumulative_difference", "calibration", "confidence_set", "breaches"),
     ]
 }
 numpydoc_show_class_members = False
@@ -46,7 +57,7 @@ bibtex_reference_style = "author_year"
 bibtex_default_style = "plain"
 
 _STUDIES = [
-    *("tutorial.py", "volatility.py", "inflation.py", "climate.py"),
+    *("tutorial.py", "risk.py", "portfolio.py", "inflation.py", "climate.py"),
     *("regressors.py", "public_holidays.py", "*", "reproduce.py", "monte_carlo.py"),
 ]
 sphinx_gallery_conf = {
@@ -55,6 +66,10 @@ sphinx_gallery_conf = {
     "filename_pattern": r"\.py$",
     "within_subsection_order": ExplicitOrder(_STUDIES),
     "abort_on_example_error": True,
+    "run_stale_examples": True,  # an unchanged script prints other things if the package changes
+    "image_scrapers": ("matplotlib", "gallery_claims.keep_names"),
+    "reset_modules": ("matplotlib", "gallery_claims.check_example"),
+    "reset_modules_order": "both",
     "download_all_examples": False,
     "notebook_extensions": set(),
     "write_computation_times": False,
@@ -71,7 +86,13 @@ def _link_to_gallery(app, *arguments):
     text[0] = text[0].replace("](examples)", "](/gallery/index.rst)")
 
 
+def _format_warning(message, category, *location, **options):
+    """Fit a study's warning to the page, and leave out the path at which the site was built."""
+    return textwrap.fill(f"{category.__name__}: {message}", width=90) + "\n"
+
+
 def setup(app):
-    """Rewrite those links in the pages, and in the README that the index includes."""
+    """Format the warnings, and rewrite the links in the pages and in the included README."""
+    warnings.formatwarning = _format_warning
     app.connect("source-read", _link_to_gallery)
     app.connect("include-read", _link_to_gallery)

@@ -2,7 +2,8 @@
 Sea temperature and carbon dioxide
 ==================================
 
-A season with short memory, and a trend ten years ahead.
+A season with short memory, a test of a trend, a filled gap, and a forecast ten
+years ahead.
 
 The first series is the monthly sea surface temperature in the Niño 1+2 region,
 from 1950 to 2010. It is NOAA's, and comes with statsmodels. It has a strong
@@ -15,6 +16,7 @@ season, with El Niño events on top. The second is carbon dioxide at Mauna Loa.
 # A season spoils any estimate of d, so we first subtract each month's mean.
 # What is left is called the anomaly.
 
+import numpy as np
 import pandas as pd
 from matplotlib import pyplot as plt
 from sktime.forecasting.ets import AutoETS
@@ -59,9 +61,48 @@ ranking = auto.get_fitted_params()["ranking"]
 print(ranking.query("weight > 0")[["weight", "model", "season", "sp"]].round(2))
 
 # %%
+# Is the sea warming?
+# -------------------
+# A trend is a regressor. Its interval in the summary allows for what is not
+# known of d, as memory can look like a trend. The Wald interval does not.
+
+decades = pd.DataFrame({"decades": np.arange(len(y)) / 120}, months)
+trending = arfima.clone().fit(y, decades)
+columns = ["estimate", "lower", "upper", "p_value"]
+trends = pd.DataFrame(columns=columns, dtype=float)
+for name, cov_type in [("posterior", "posterior"), ("Wald", "robust")]:
+    parameters = trending.summary(cov_type).parameters
+    trends.loc[name] = parameters[columns].loc["coef[decades]"]
+print(trends.round(3))
+
+# %%
+# The sea has warmed by about 0.15 degrees a decade. The fit warns that the AR
+# terms are standing in for d, and just there the Wald interval is far too
+# sure. The posterior's is nearly twice as wide, and still excludes 0.
+#
+# Fill a gap
+# ----------
+# We hide nine months of the El Niño of 1997, and estimate them from both sides.
+
+hidden = (months >= "1997-09") & (months <= "1998-05")
+filled = arfima.clone().fit(y.mask(hidden)).fill_gaps(coverage=0.9)
+_, ax = plt.subplots()
+y["1996":"1999"].plot(ax=ax, label="measured", ylabel=y.name)
+filled["mean"].plot(ax=ax, label="filled")
+ax.fill_between(
+    filled.index, filled["lower"], filled["upper"], color="C1", alpha=0.2
+)
+ax.legend()
+
+# %%
+# The filled values follow the season, and stay warmer than usual. But they
+# miss the peak, of which neither end of the gap tells. Errors within one gap
+# move together, so several months can lie outside the interval at once.
+#
 # Backtest
 # --------
-# The interval for d includes 0, so we fix d there, which leaves an AR(2) model.
+# In the first summary, the interval for d includes 0. So we fix d there, which
+# leaves an AR(2) model.
 
 models = {
     "Auto": auto,

@@ -46,7 +46,7 @@ def rmse(estimates: np.ndarray, d: np.ndarray) -> float:
     return float(np.sqrt(np.mean((estimates - d) ** 2)))
 
 
-def main() -> None:
+def main() -> list[tuple[float, float]]:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--replications", type=int, default=200)
     parser.add_argument(
@@ -59,11 +59,13 @@ def main() -> None:
     figure, axes = plt.subplots(
         2, figsize=(8, 6), sharex=True, layout="constrained"
     )
+    errors = []
     for ax, (name, d) in zip(axes, DESIGNS.items(), strict=True):
         paths, constants = replicate(d, range(arguments.replications))
+        moving, constant = rmse(paths, d), rmse(constants, d)
+        errors.append((moving, constant))
         print(
-            f"{name}: RMSE of d_t {rmse(paths, d):.4f}, "
-            f"of a constant d {rmse(constants, d):.4f}"
+            f"{name}: RMSE of d_t {moving:.4f}, of a constant d {constant:.4f}"
         )
         band = np.quantile(paths, [0.025, 0.975], axis=0)
         ax.fill_between(TIMES, *band, color="0.85", label="95% of estimates")
@@ -74,7 +76,8 @@ def main() -> None:
     axes[1].set_xlabel("t")
     arguments.output.mkdir(parents=True, exist_ok=True)
     figure.savefig(arguments.output / "monte_carlo.png", dpi=130)
+    return errors
 
 
 if __name__ == "__main__":
-    main()
+    errors = main()

@@ -1,6 +1,6 @@
 """What is known of a step before its value is: the regressors, and the time."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -32,21 +32,43 @@ class Covariates:
 
     exog: Floats  # (..., regressors)
     clock: Floats  # (..., TIME_UNITS)
+    # (...,): a measure of the step's own variance, which only the steps after it may read.
+    realized: Floats | None = None
+    # (...,): what a seasonal adjustment has divided the regressors by.
+    divisors: Floats | None = None
 
     def __getitem__(self, steps: Any) -> Self:
-        return type(self)(self.exog[steps], self.clock[steps])
+        realized = None if self.realized is None else self.realized[steps]
+        divisors = None if self.divisors is None else self.divisors[steps]
+        return type(self)(self.exog[steps], self.clock[steps], realized, divisors)
 
     def with_rows(self, rows: Any, other: Self) -> Self:
-        """Return a copy in which these steps are the other's."""
+        """Return a copy in which these steps have the other's regressors and clock."""
         exog = self.exog.copy()
         exog[rows] = other.exog
         clock = self.clock.copy()
         clock[rows] = other.clock
-        return type(self)(exog, clock)
+        return replace(self, exog=exog, clock=clock)
+
+    def divided(self, spread: Floats) -> Self:
+        """Return the covariates of a series that has been divided by its seasonal spread."""
+        realized = None if self.realized is None else self.realized / spread**2
+        return type(self)(self.exog / spread[..., None], self.clock, realized, spread)
+
+    def undivided(self, regressors: tuple[int, ...]) -> Floats:
+        """Return these regressors as the user gave them."""
+        columns = self.exog[..., regressors]
+        return columns if self.divisors is None else columns * self.divisors[..., None]
 
     def lack(self, regressors: tuple[int, ...]) -> Booleans:
         """Say at which steps any of these regressors is NaN."""
         return np.asarray(np.isnan(self.exog[..., regressors]).any(axis=-1))
+
+    def not_knowing(self, regressors: tuple[int, ...]) -> Self:
+        """Return these steps as they look beforehand, when some regressors are still NaN."""
+        exog = self.exog.copy()
+        exog[..., regressors] = np.nan
+        return type(self)(exog, self.clock)
 
     def without_regressors(self) -> Self:
         return type(self)(self.exog[..., :0], self.clock)

@@ -10,15 +10,15 @@ import pandas as pd
 from sktime.forecasting.base import ForecastingHorizon
 
 from sktime_tvfi._base.limits import MAX_HORIZON, MAX_PATH_STEPS, check_limit
+from sktime_tvfi._base.streams import Streams
 from sktime_tvfi._base.types import Floats, Integers
+from sktime_tvfi._base.warnings import warn
 from sktime_tvfi._covariates import Covariates, Outlook
-from sktime_tvfi._filter.predictor import Predictor, States
+from sktime_tvfi._filter.predictor import Predictor, States, independent_paths, one_step
 from sktime_tvfi._index.history import History
 from sktime_tvfi._marginals import Marginals
 from sktime_tvfi._seasonal.fourier import Season
-
-_ROWS_AT_ONCE = 1024  # of forecasts in sample; it bounds the memory that their states take
-_ONE_STEP_PATHS = 256  # one step is exact, or takes so many evenly spread quantiles
+from sktime_tvfi.exceptions import RegressorWarning
 
 
 class Forecast(NamedTuple):
@@ -42,12 +42,29 @@ class Forecast(NamedTuple):
             by_level.append(np.concatenate(by_batch))
         return np.column_stack(by_level)
 
+    def shortfalls(self, levels: list[float]) -> Floats:
+        """Return the mean of the tail beyond each of those quantiles."""
+        by_level = []
+        for level in levels:
+            by_batch = []
+            for batch in self.batches:
+                by_batch.append(batch.shortfall(level, batch.ppf(np.full(len(batch), level))))
+            by_level.append(np.concatenate(by_batch))
+        return np.column_stack(by_level)
+
 
 class Targets(NamedTuple):
     """What a horizon asks for. Labels at off times, such as nights, can share a step."""
 
     places: Integers  # sorted steps of the history
     labels: pd.Index
+
+
+class PathRequest(NamedTuple):
+    """The steps of paths that are wanted."""
+
+    labels: pd.Index
+    outlook: Outlook
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,7 +122,7 @@ class FittedSeries:
             places = timeline.places_of(labels)
         check_limit("The horizon fh", places[-1] + 1 - self._end, MAX_HORIZON)
         if places[0] < 0:
-            raise ValueError(f"fh reaches back before the first label, {timeline.index[0]}.")
+            raise ValueError(f"fh reaches back before the start of y, {timeline.index[0]}.")
         if not in_steps:
             return Targets(places, labels.rename(timeline.index.name))
         return Targets(places, self._labels_at(places, X))
@@ -136,7 +153,8 @@ class FittedSeries:
             # With no value seen, each is a one-step forecast from the first state.
             no_steps = np.zeros(n_before_start, dtype=np.int64)
             first_states = model.states(y, covariates, no_steps, None)
-            yield from self._one_step(first_states, given[:n_before_start])
+            before = given[:n_before_start].not_knowing(model.past_only)
+            yield from one_step(model, first_states, before, (y, covariates), self.seed)
         if n_before_end > n_before_start:
             in_sample = slice(n_before_start, n_before_end)
             yield from self._in_sample(places[in_sample] - history.start, given[in_sample])
@@ -150,22 +168,7 @@ class FittedSeries:
         # A label at an off time may share its step with a value, whose covariates must stay.
         gaps = np.isnan(y[rows])
         filled = covariates.with_rows(rows[gaps], given[gaps])
-        if not self.model.past_only and np.array_equal(given.exog, filled.exog[rows]):
-            yield from self.model.in_sample(y, filled, rows)
-            return
-        states = None
-        for first in range(0, len(rows), _ROWS_AT_ONCE):
-            part = slice(first, first + _ROWS_AT_ONCE)
-            states = self.model.states(y, covariates, rows[part], states)
-            yield from self._one_step(states, given[part])
-
-    def _one_step(self, states: States, given: Covariates) -> list[Marginals]:
-        """Forecast the step after each of some earlier states."""
-        exog = given.exog.copy()
-        exog[:, self.model.past_only] = np.nan
-        ahead = Covariates(exog, given.clock)[None]
-        outlook = Outlook(np.array([1]), ahead, *self.history.arrays(), every_step=ahead)
-        return self.model.forecast(states, outlook, _ONE_STEP_PATHS, self.seed)
+        yield from self.model.in_sample(y, filled, rows, given.not_knowing(self.model.past_only))
 
     def _outlook(self, places: Integers, given: Covariates, X: pd.DataFrame | None) -> Outlook:
         """Return what is known of these steps after the origin, and of those between them."""
@@ -177,21 +180,94 @@ class FittedSeries:
             labels = self._labels_at(all_places, X)
             between = history.known_at(X, all_places, labels, self.model.past_only)
             every_step = between.with_rows(steps - 1, given)[:, None]
+            self._warn_of_skipped_rows(every_step[:, 0], labels)
         return Outlook(steps, given[:, None], *history.arrays(), every_step)
 
-    def sample(
-        self, fh: ForecastingHorizon, X: pd.DataFrame | None, n_paths: int, seed: int
-    ) -> pd.DataFrame:
-        """Draw joint paths."""
+    def _warn_of_skipped_rows(self, ahead: Covariates, labels: pd.Index) -> None:
+        """Warn if X lacks future rows that a later step of the forecast depends on."""
+        columns = self.model.late_columns
+        first = len(self.history) - self._end  # the steps before are past, and may be missing
+        missing = np.argwhere(np.isnan(ahead.exog[first:, columns]))
+        if len(missing):
+            row, column = missing[0]
+            message = (
+                f"X lacks the column {self.history.regressors.sources[columns[column]]!r} at "
+                f"{labels[first + row]}, which is not in fh but acts on later steps. The forecast "
+                "takes a usual value for it. Give X for every step up to the end of fh; in "
+                "evaluate(), use an fh with no gaps."
+            )
+            warn(message, RegressorWarning)
+
+    def path_request(
+        self, fh: ForecastingHorizon, X: pd.DataFrame | None, n_paths: int
+    ) -> PathRequest:
+        """Check a request for paths, and read its regressors."""
         places, labels = self.locate(fh, X)
         steps = places + 1 - self._end
         if steps[0] < 1:
             raise ValueError(f"fh must lie after the last observation, but it holds {labels[0]}.")
         check_limit("n_paths times the horizon", n_paths * int(steps[-1]), MAX_PATH_STEPS)
         given = self.history.covariates_at(X, places, labels, self.model.past_only)
-        outlook = self._outlook(places, given, X)
-        draws = self.model.sample(self.origin, outlook, n_paths, seed)
-        return pd.DataFrame(draws, index=labels, columns=pd.RangeIndex(n_paths, name="path"))
+        return PathRequest(labels, self._outlook(places, given, X))
+
+    def labels_up_to(self, request: PathRequest) -> pd.Index:
+        """Label every step from the origin to the last of a request."""
+        steps = request.outlook.steps
+        every_step = np.arange(1, steps[-1] + 1)
+        if np.array_equal(steps, every_step):
+            return request.labels
+        return self.history.timeline.labels_at(self._end - 1 + every_step)
+
+    def sample(self, request: PathRequest, n_paths: int, seed: int) -> Floats:
+        """Draw (steps, paths)."""
+        return independent_paths(self.model, self.origin, request.outlook, n_paths, seed)
+
+    def sample_at(self, request: PathRequest, levels: Floats, seed: int) -> Floats:
+        """Do the same with innovations at these (horizon, paths) levels of their distribution."""
+        streams = Streams(seed)
+        if self.model.own_levels:
+            levels = np.vstack([streams.levels(self.model.own_levels, levels.shape[1]), levels])
+        return self.model.sample(self.origin, request.outlook, levels, streams)
+
+    @cached_property
+    def past_innovations(self) -> tuple[pd.Index, Floats]:
+        """The labels, and the standardised innovation at each; NaN where there is none."""
+        y, covariates = self.history.arrays()
+        by_step = np.full(len(self.history), np.nan)
+        steps = slice(self.history.start, self._end)
+        if not self.model.is_flat:
+            by_step[steps] = self.model.past_innovations(self.origin, y, covariates)
+        return self.history.timeline.index, by_step[self.history.timeline.positions]
+
+    def filled(self, X: pd.DataFrame | None, levels: list[float]) -> pd.DataFrame:
+        """Return each missing value's mean and quantiles, given all the others."""
+        history = self.history
+        places = np.flatnonzero(np.isnan(history.values))
+        table = np.full((len(places), 1 + len(levels)), np.nan)
+        if not len(places):
+            return pd.DataFrame(table, history.timeline.index[:0])
+        labels = history.timeline.labels_at(places)
+        given = history.known_at(X, places, labels, ())
+        covariates = history.covariates.with_rows(places, given)
+
+        # Values whose regressors had not begun are hidden, as they are from the fit.
+        y = np.where(np.arange(len(history)) < history.start, np.nan, history.values)
+        model = self.model.started_earlier(history.start) if history.start else self.model
+        rows = []
+        with np.errstate(invalid="ignore"):
+            for batch in model.in_gaps(y, covariates):
+                law = Forecast([batch], labels, places)
+                rows.append(np.column_stack([law.mean(), law.quantiles(levels)]))
+        table = np.vstack(rows)[np.isnan(history.values)[np.isnan(y)]]
+        unknown = np.isnan(table).any(axis=1)
+        table[unknown] = np.nan
+        if unknown.any() and history.columns:
+            message = (
+                f"X is missing at {unknown.sum()} of the gaps, the first at {labels[unknown][0]}, "
+                "so their rows are NaN. Give it there with fill_gaps(X=...)."
+            )
+            warn(message, RegressorWarning)
+        return pd.DataFrame(table, labels)
 
     def seen(self) -> pd.Series:
         """Return y on the labels that were given."""
@@ -241,8 +317,11 @@ def _continues(later: History, earlier: History) -> bool:
         _starts_with(y, old_y)
         and _starts_with(covariates.exog, old_covariates.exog)
         and _starts_with(covariates.clock, old_covariates.clock)
+        and _starts_with(covariates.realized, old_covariates.realized)
     )
 
 
-def _starts_with(array: np.ndarray, start: np.ndarray) -> bool:
+def _starts_with(array: Floats | None, start: Floats | None) -> bool:
+    if array is None or start is None:
+        return array is start
     return array[: len(start)].tobytes() == start.tobytes()

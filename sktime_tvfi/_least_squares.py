@@ -16,29 +16,42 @@ _CLEAR_T_STATISTIC = 5.0  # noise passes it less than once in a million
 def least_squares(response: Floats, regressors: Floats, weights: Floats) -> Floats:
     """Return the b that minimises sum_t weights_t (response_t - b . regressors_t)^2.
 
-    `regressors` is (columns, n), and the others are (n,). It solves the normal equations through
-    einsum, whose sums do not depend on the number of BLAS threads.
+    `regressors` is (columns, n), and the others are (n,).
     """
     if not len(regressors):
         return np.empty(0)
     both = np.empty_like(regressors, shape=(1 + len(regressors), len(response)))
     both[0] = response
     both[1:] = regressors
-    products = np.einsum("at,bt->ab", regressors * weights, both)
-    gram = products[:, 1:]
+    gram, with_response = _normal_equations(both, weights)
     if not np.isfinite(gram).all():  # LAPACK would print its own complaint as well
         raise np.linalg.LinAlgError("The regressors or their weights are not finite.")
     norms = np.sqrt(np.diag(gram))
     norms[norms == 0] = 1.0  # a column of zeros gets the coefficient 0
     correlations = gram / np.outer(norms, norms)
-    return np.linalg.lstsq(correlations, products[:, 0] / norms, rcond=1e-15)[0] / norms
+    return np.linalg.lstsq(correlations, with_response / norms, rcond=1e-15)[0] / norms
+
+
+def ridge_regression(rows: Floats, weights: Floats, penalties: Floats) -> Floats:
+    """Do the same with sum_c penalties_c b_c^2 added. `rows` are the response, then the columns."""
+    gram, with_response = _normal_equations(rows, weights)
+    # The factor keeps regressors that are all but collinear from making it singular.
+    np.fill_diagonal(gram, gram.diagonal() * (1 + 1e-13) + penalties + 1e-300)
+    return np.linalg.solve(gram, with_response)
+
+
+def _normal_equations(rows: Floats, weights: Floats) -> tuple[Floats, Floats]:
+    """Return X' W X and X' W y. einsum's sums do not depend on the number of BLAS threads."""
+    products = np.einsum("at,bt->ab", rows[1:] * weights, rows)
+    return products[:, 1:], products[:, 0]
 
 
 def estimable_columns(columns: Floats, centres: Floats, y: Floats) -> Booleans:
     """Say which of the (n, k) columns are not aliased with those before, by Gram-Schmidt."""
     estimable = np.zeros(len(centres), dtype=bool)
-    directions: list[Floats] = []
-    for i, column in enumerate(columns.T):
+    directions = np.empty(columns.shape[::-1])
+    rank = 0
+    for i, column in enumerate(np.ascontiguousarray(columns.T)):
         centred = column - centres[i]
         size = np.abs(centred).max()
         largest = np.abs(column).max()
@@ -48,11 +61,12 @@ def estimable_columns(columns: Floats, centres: Floats, y: Floats) -> Booleans:
             continue
         scaled = centred / size
         remainder = scaled
-        for direction in directions:
-            remainder = remainder - np.sum(remainder * direction) * direction
+        for _ in range(2):  # the second pass removes what rounding has left of the first
+            remainder = remainder - (directions[:rank] @ remainder) @ directions[:rank]
         if np.sum(remainder**2) > _COLLINEAR**2 * np.sum(scaled**2):
             estimable[i] = True
-            directions.append(remainder / np.sqrt(np.sum(remainder**2)))
+            directions[rank] = remainder / np.sqrt(np.sum(remainder**2))
+            rank += 1
     return estimable
 
 

@@ -54,8 +54,8 @@ class _FromForecaster(BaseDistribution):
         found = super()._get_indexer_like_pandas(index, keys)
         if (found < 0).any():
             raise KeyError(
-                f"{list(keys)[found.argmin()]} is not a label of this forecast. If holidays have "
-                "shifted the labels, score with sktime_tvfi.metrics.CRPS or with backtest."
+                f"{list(keys)[found.argmin()]} is not in the index of this forecast. If holidays "
+                "have shifted its dates, score with sktime_tvfi.metrics.CRPS or with backtest."
             )
         return found
 
@@ -72,11 +72,11 @@ class _ForecastNormal(_FromForecaster, Normal):
 
 
 class ForecastDistribution(_FromForecaster):
-    r"""The forecast distribution at each label, as ``predict_proba`` returns it.
+    r"""The forecast distribution at each step, as ``predict_proba`` returns it.
 
     For ``TVFIForecaster`` and ``FIForecaster``, a cell is an equal-weight mixture over the
     simulated paths, :math:`F(x) = \frac1P \sum_p G((x - m_p) / s_p)`, where :math:`G` is the
-    distribution of a shock, and :math:`m_p` and :math:`s_p` are the mean and the standard
+    distribution of an innovation, and :math:`m_p` and :math:`s_p` are the mean and the standard
     deviation given path :math:`p`. For ``AutoTVFIForecaster``, it is a piecewise linear quantile
     function. No method but ``sample`` is random. Cells are sampled independently; for joint draws,
     use the forecaster's ``sample_paths``.
@@ -84,6 +84,8 @@ class ForecastDistribution(_FromForecaster):
     A bound, a floor at zero or a constant series gives a point mass. The tag ``distr:measuretype``
     is then "mixed", ``pmf`` gives the mass, and ``pdf`` and ``pdfnorm`` are of the continuous part.
     At a point mass ``log_pdf`` is ``log_pmf``, so that ``LogLoss`` is the censored likelihood.
+    Of a clipped mixture, the variance is exact, and the mean and the CRPS come from 501 quantiles.
+    A bound with less than 3e-7 of the probability beyond it changes neither.
 
     Parameters
     ----------

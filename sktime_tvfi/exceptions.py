@@ -124,7 +124,7 @@ class SeasonWarning(TVFIWarning):
 
 
 class ShortSeriesWarning(TVFIWarning):
-    """The series is too short to say much about d.
+    """The series is too short to say much about d, or shares too few timestamps with the others.
 
     Examples
     --------

@@ -17,7 +17,7 @@ SLOW_FILES = {
 
 @pytest.hookimpl(tryfirst=True)  # before `-m` reads the marks
 def pytest_collection_modifyitems(items):
-    """Mark as quick the first case of each test function that is not slow."""
+    """Mark as quick the first case of each function that is not slow, and mark the statistical."""
     seen = set()
     for item in items:
         function = item.path, item.originalname
@@ -25,6 +25,19 @@ def pytest_collection_modifyitems(items):
         if function not in seen and not is_slow:
             item.add_marker("quick")
         seen.add(function)
+        if "any_seed" in item.fixturenames:
+            item.add_marker("statistical")
+
+
+def chosen_seeds():
+    first, _, last = os.environ.get("TVFI_SEEDS", "0").partition("-")
+    return range(int(first), int(last or first) + 1)
+
+
+@pytest.fixture(scope="session", params=chosen_seeds(), ids="seed{}".format)
+def any_seed(request):
+    """The seed of a statistical test: 0, or each of a range such as TVFI_SEEDS=1-10."""
+    return request.param
 
 
 @pytest.fixture(scope="session")

@@ -6,6 +6,7 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
+from scipy import signal
 
 from sktime_tvfi import FIForecaster, TVFIForecaster, simulate_tvfi
 from sktime_tvfi.exceptions import TVFIWarning
@@ -19,6 +20,7 @@ OPTIONS = [
     {"variance": "garch"},
     {"innovations": "t"},
     {"innovations": "empirical"},
+    {"variance": "long_memory", "innovations": "skewt"},
     {"order": (2, 1), "variance": "garch", "innovations": "t", "mean": "gls"},
 ]
 MODELS = [partial(kind, **options) for kind in BOTH for options in OPTIONS]
@@ -29,8 +31,36 @@ def describe(make):
     return "".join(str(make()).split())
 
 
+def seeds(any_seed, count):
+    """Return so many seeds, which no other value of the fixture `any_seed` shares."""
+    return range(any_seed * count, (any_seed + 1) * count)
+
+
 def fi(n=300, d=0.3, seed=0, sigma=1.0):
     return simulate_tvfi(np.full(n, d), sigma, random_state=seed)
+
+
+def ar1(rng, n, coefficient=0.5, sd=1.0):
+    return signal.lfilter([1], [1, -coefficient], rng.normal(0, sd, n))
+
+
+def garch(n, omega, alpha, beta, gamma=0.0, df=np.inf, seed=0):
+    """Return GJR-GARCH returns, and their true variances."""
+    rng = np.random.default_rng(seed)
+    z = rng.normal(size=n) if np.isinf(df) else rng.standard_t(df, n) * np.sqrt(1 - 2 / df)
+    h = np.full(n + 1, omega / (1 - alpha - beta - gamma / 2))
+    for t in range(n):
+        h[t + 1] = omega + ((alpha + gamma * (z[t] < 0)) * z[t] ** 2 + beta) * h[t]
+    return pd.Series(np.sqrt(h[:-1]) * z), h[:-1]
+
+
+def returns(n, seed=0):
+    """Return returns with a stochastic volatility, and X with a measure of it and a cause."""
+    rng = np.random.default_rng(seed)
+    wind = rng.normal(size=n)
+    variance = np.exp(signal.lfilter([0.2], [1, -0.96], rng.normal(size=n)) + 0.3 * wind)
+    X = pd.DataFrame({"realized": variance * rng.gamma(8, 1 / 8, n), "wind": wind})
+    return pd.Series(np.sqrt(variance) * rng.normal(size=n)), X
 
 
 def with_gaps(y, share=0.1, seed=0):

@@ -55,6 +55,9 @@ def cases():
         EURO.iloc[:300] + 2 * X["x"] + 3 * X["x"].shift(1).fillna(0) + 20 * (mixed["day"] == "b")
     )
     days_off = dates.strftime("%m-%d").isin(["12-25", "12-26", "01-01"])
+    returns = 100 * load_eurusd(signed=True)
+    weeks = pd.date_range("2015-01-04", "2021-12-19", freq="W")
+    christmas = (weeks.month == 12) & (weeks.day >= 25)
     return {
         "panel": Case(TVFIForecaster(), sites),
         "columns": Case(FIForecaster(), pd.DataFrame({"u": on(months), "v": on(months, 500)})),
@@ -83,6 +86,22 @@ def cases():
         "auto_holidays": Case(AutoTVFIForecaster(), (100 + on(dates) - 40 * days_off)[:-8]),
         "auto_dips": Case(AutoTVFIForecaster(), 100 + on(months) - 60 * (np.arange(240) % 57 == 1)),
         "auto_totals": Case(AutoTVFIForecaster(), (900 + on(months)) * months.days_in_month),
+        # From format 5 on.
+        "returns": Case(
+            FIForecaster(
+                d=0,
+                variance="long_memory",
+                innovations="skewt",
+                realized="rv",
+                variance_regressors=["x"],
+            ),
+            returns.iloc[:280],
+            X.assign(rv=returns.iloc[:300] ** 2 + 0.1),
+        ),
+        "gaps": Case(TVFIForecaster(order="auto"), on(months).mask(np.arange(240) % 19 > 15)),
+        "auto_gaps": Case(AutoTVFIForecaster(), season.mask(np.arange(240) % 19 > 15)),
+        "auto_returns": Case(AutoTVFIForecaster(), returns.iloc[1200:2200]),
+        "auto_weeks": Case(AutoTVFIForecaster(), 100 + on(weeks) + 40 * christmas),
     }
 
 

@@ -6,7 +6,7 @@ import sys
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import fi, panel, with_gaps
+from helpers import fi, panel, seeds, with_gaps
 from numpy.testing import assert_allclose
 from scipy import signal, special, stats
 
@@ -16,8 +16,10 @@ from sktime_tvfi.exceptions import TVFIWarning
 
 
 @pytest.mark.parametrize(("d", "exact"), [(-0.2, False), (0.3, False), (0.3, True), (0.9, True)])
-def test_local_whittle_finds_d_with_an_honest_error(d, exact):
-    found = np.array([local_whittle(fi(1000, d, seed), exact=exact) for seed in range(60)])
+def test_local_whittle_finds_d_with_an_honest_error(d, exact, any_seed):
+    found = np.array(
+        [local_whittle(fi(1000, d, seed), exact=exact) for seed in seeds(any_seed, 60)]
+    )
     assert found[:, 0].mean() == pytest.approx(d, abs=0.03)
     assert found[:, 1].mean() == pytest.approx(found[:, 0].std(), rel=0.3)
 
@@ -37,23 +39,28 @@ def test_the_series_that_forecasters_take(function):
         function(y, m=1001)
 
 
-def test_qus_test_keeps_its_size_and_finds_level_shifts():
-    assert np.mean([qu_test(fi(2000, 0.4, seed)).pvalue < 0.05 for seed in range(200)]) < 0.09
-    shifted = [np.repeat([0.0, 1, 0, -1], 500) + fi(2000, 0.0, seed) for seed in range(30)]
+def test_qus_test_keeps_its_size_and_finds_level_shifts(any_seed):
+    assert (
+        np.mean([qu_test(fi(2000, 0.4, seed)).pvalue < 0.05 for seed in seeds(any_seed, 200)])
+        < 0.09
+    )
+    shifted = [
+        np.repeat([0.0, 1, 0, -1], 500) + fi(2000, 0.0, seed) for seed in seeds(any_seed, 30)
+    ]
     assert np.mean([qu_test(y).pvalue < 0.05 for y in shifted]) > 0.9
 
 
 @pytest.mark.parametrize("d", [0.6, 1.2, 1.4, 1.9])
-def test_exact_local_whittle_holds_past_d_of_one_at_any_level(d):
-    found = [local_whittle(500 + fi(1000, d, seed), exact=True).d for seed in range(15)]
+def test_exact_local_whittle_holds_past_d_of_one_at_any_level(d, any_seed):
+    found = [local_whittle(500 + fi(1000, d, seed), exact=True).d for seed in seeds(any_seed, 15)]
     assert np.mean(found) == pytest.approx(d, abs=0.05)
 
 
 @pytest.mark.parametrize("gaps", ["scattered", "one long"])
-def test_many_gaps_do_not_pass_for_memory(gaps):
+def test_many_gaps_do_not_pass_for_memory(gaps, any_seed):
     rejected = []
     estimates = []
-    for seed in range(60):
+    for seed in seeds(any_seed, 60):
         y = fi(1000, 0.0, seed)
         y = with_gaps(y, 0.4, seed + 100) if gaps == "scattered" else y.drop(range(300, 600))
         rejected.append(qu_test(y).pvalue < 0.05)
@@ -86,14 +93,14 @@ def with_pit(seed, n=600, sd=1.0, horizons=(1, 12)):
     return BacktestResult({"m": pit}, {"m": pit}, {})
 
 
-def test_calibration_keeps_its_size_despite_overlap_and_has_power():
-    tables = pd.concat([with_pit(seed).calibration("m") for seed in range(300)])
+def test_calibration_keeps_its_size_despite_overlap_and_has_power(any_seed):
+    tables = pd.concat([with_pit(seed).calibration("m") for seed in seeds(any_seed, 300)])
     rejected = (tables.filter(like="p_value") < 0.05).groupby("horizon").mean()
     assert rejected.loc[1].between(0.015, 0.09).all()
     assert 0.015 < rejected.loc[12, "uniformity_p_value"] < 0.1
     assert_allclose(tables["coverage"].groupby("horizon").mean(), 0.9, atol=0.01)
     assert tables.loc[12, "kupiec_p_value"].isna().all()
-    assert (with_pit(0, 3000, sd=0.7).calibration("m")["uniformity_p_value"] < 0.01).all()
+    assert (with_pit(any_seed, 3000, sd=0.7).calibration("m")["uniformity_p_value"] < 0.01).all()
 
 
 def test_kupiec_and_christoffersen_are_the_g_tests_of_their_tables():

@@ -8,6 +8,7 @@ import runpy
 import sys
 from pathlib import Path
 
+import gallery_claims
 import pytest
 from helpers import HADCRUT4, eurusd_close
 from matplotlib import pyplot
@@ -99,63 +100,15 @@ def test_the_reference_lists_every_public_name():
     assert sorted(listed) == sorted(PUBLIC)
 
 
-def test_the_tutorials_conclusions_hold(monkeypatch):
-    names = run_example("tutorial", monkeypatch)
-    assert names["moves"] > 0.95
-    assert names["full"].get_fitted_params()["alpha"] == 0
-    assert 0.86 < sum(names["covered"]) / len(names["covered"]) < 0.94
-
-    p_values = names["p_values"]
-    assert p_values["TV-FI beats FI"][10] < 0.05 < p_values["TV-FI beats FI"][1]
-    assert (p_values["TV-FI+ beats FI+"] > 0.05).all()
-    assert (p_values["FI+ beats ARMA+"] > 0.05).all()
-    scores = names["result"].scores
-    assert_allclose(scores["FI+"].mean() / scores["TV-FI"].mean(), 0.94, atol=0.01)
+@pytest.mark.gallery
+@pytest.mark.parametrize("name", gallery_claims.CHECKS)
+def test_what_an_example_claims_holds(name, monkeypatch, tmp_path):
+    monkeypatch.chdir(tmp_path)
+    gallery_claims.CHECKS[name](run_example(name, monkeypatch))
 
 
-def test_the_regressors_study_finds_the_simulated_effects(monkeypatch):
-    names = run_example("regressors", monkeypatch)
-    effects = names["auto"].get_fitted_params()["regressors"]["effect"]
-    assert_allclose(effects, [4, -0.3, 0], rtol=0.1, atol=0.01)
-    rows = names["rows"]
-    assert rows["Auto, weather known"]["CRPS, day 1"] < rows["Auto, no X"]["CRPS, day 1"] / 3
-
-
-def test_the_holidays_study_finds_the_days_that_it_names(monkeypatch):
-    names = run_example("public_holidays", monkeypatch)
-    effects = names["auto"].get_fitted_params()["holidays"]["effect"]
-    assert set(effects.index[effects.abs() > 10]) == {
-        *("1 January", "1 May", "24 December", "25 December"),
-        *("2 days before Easter Sunday", "1 day after Easter Sunday"),
-    }
-    assert len(effects) == 7  # the text explains the false one
-    market = names["found"]["effect"]
-    assert market.idxmin() == "24 December"
-    assert (market[["11 November", "1 day after the fourth Thursday of November"]] < 0).all()
-
-
-def test_pipeline_example(monkeypatch):
-    assert (run_example("pipeline", monkeypatch)["pipeline"].predict_interval([1]) > 0).all(
-        axis=None
-    )
-
-
-def test_comparison_example(monkeypatch):
-    assert run_example("compare_forecasters", monkeypatch)["test"].pvalue < 0.05
-
-
-def test_grid_search_example(monkeypatch):
-    assert (
-        run_example("grid_search", monkeypatch)["search"].best_params_["innovations"] == "empirical"
-    )
-
-
-def test_monte_carlo_example(monkeypatch, tmp_path, capsys):
-    run_example("monte_carlo", monkeypatch, "--output", tmp_path)
-    errors = map(float, re.findall(r"0\.\d+", capsys.readouterr().out))
-    for limit, moving, constant in zip((0.085, 0.10), errors, errors, strict=True):
-        assert moving <= limit
-        assert moving < constant
+def test_the_monte_carlo_study_saves_its_figure(monkeypatch, tmp_path):
+    run_example("monte_carlo", monkeypatch, "--output", tmp_path, "--replications", 2)
     assert (tmp_path / "monte_carlo.png").exists()
 
 
@@ -165,11 +118,12 @@ def test_reproduction_runs_on_the_shipped_series(monkeypatch, tmp_path, capsys):
     assert len(list(tmp_path.glob("*.png"))) == 3
 
 
-@pytest.mark.parametrize("study", ["temperature", "eurusd"])
-def test_the_papers_tables_are_reproduced(study, data):
+@pytest.mark.parametrize(("study", "percent"), [("temperature", 0.95), ("eurusd", 0.20)])
+def test_the_papers_tables_are_reproduced_as_closely_as_the_readme_says(study, percent, data):
+    tolerance = (percent + 0.005) / 100  # the README rounds
     script = runpy.run_path(str(ROOT / "examples" / "reproduce.py"))
     y = read_hadcrut(data / HADCRUT4) if study == "temperature" else eurusd_close(data)
     ours, paper = script["run_backtest"](y, y.mean()).compare("TV-FI", "FI"), script["PAPER"][study]
-    assert_allclose(ours["score"], paper["TV-FI"], rtol=0.015)
-    assert_allclose(ours["benchmark_score"], paper["FI"], rtol=0.015)
+    assert_allclose(ours["score"], paper["TV-FI"], rtol=tolerance)
+    assert_allclose(ours["benchmark_score"], paper["FI"], rtol=tolerance)
     assert (ours["score"] < ours["benchmark_score"]).all()

@@ -29,6 +29,7 @@ LAYERS = [
     "_index",
     "_validation",
     "_fitted",
+    "_joint",
     "_io",
     "_simulate",
     "datasets",
@@ -82,7 +83,10 @@ def test_it_runs_where_no_cache_can_be_written(tmp_path):
 
 @pytest.mark.slow
 def test_an_edited_stage_leaves_no_stale_cache(tmp_path):
-    shutil.copy(PACKAGE / "_base" / "jit.py", tmp_path / "_jit.py")
+    source = (PACKAGE / "_base" / "jit.py").read_text(encoding="utf-8")
+    # Its one import from the package would load all of sktime.
+    alone = source.replace("from sktime_tvfi._base.progress import note", "note = str")
+    (tmp_path / "_jit.py").write_text(alone, encoding="utf-8")
     (tmp_path / "loop.py").write_text(
         "from _jit import kernel\nfrom part import value\n@kernel\ndef run():\n    return value()"
     )

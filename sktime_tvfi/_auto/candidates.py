@@ -9,20 +9,10 @@ import numpy as np
 
 from sktime_tvfi._auto.approximate import TYPICAL_D
 from sktime_tvfi._auto.forms import PreparedSeries
-from sktime_tvfi._auto.lags import HAR_WINDOWS, seasonal_windows
+from sktime_tvfi._auto.lags import HAR_WINDOWS, LONGEST_LAG_SHARE, seasonal_windows
+from sktime_tvfi._auto.variance import RESERVE_VARIANCE
 from sktime_tvfi._autoregression import Window
 from sktime_tvfi._filter.model import Model
-from sktime_tvfi._filter.variance import CONSTANT_VARIANCE, Garch, VarianceProcess
-
-_LONGEST_LAG_SHARE = 0.25  # of the series; a longer lag leaves too few rows to estimate it
-
-
-class Variance(Enum):
-    """The variance that a candidate gets, on a series long enough for one that moves."""
-
-    CONSTANT = "constant"
-    GARCH = "the GARCH that all candidates on a form of the series share"
-    EWMA = "exponentially weighted, with held coefficients"
 
 
 class Probe(Enum):
@@ -38,6 +28,7 @@ class CandidateModel(NamedTuple):
     model: Model
     parameter_count: float
     level_count: float  # those that set the far level: a mean, a slope
+    slope_span: float = np.inf  # as in `Member`
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -46,10 +37,9 @@ class Candidate(ABC):
 
     name: str  # shown in the ranking; nothing depends on it
     min_observations: int = 0
-    variance: Variance = Variance.CONSTANT
     # A probe is fitted to several forms of the series, to find the best one for the others.
     probe: Probe | None = None
-    # Whether it is a member whatever its score, to take over after a level shift.
+    # Whether it is a member whatever its score, to take over after a change of level or size.
     in_reserve: bool = False
 
     @abstractmethod
@@ -71,12 +61,16 @@ class Candidate(ABC):
         fit = self.fit_mean(series)
         if fit is None:
             return None
-        variance = self._variance_process(series)
+        variance, relative_sigma = series.fitter.variance
+        is_long_enough = series.count >= series.settings.fewest_for_moving_variance
+        if self.in_reserve and is_long_enough and not variance.moves:
+            variance = RESERVE_VARIANCE
         spec = replace(fit.model.spec, variance=type(variance))
-        parameters = replace(fit.model.parameters, variance=variance)
+        parameters = fit.model.parameters
+        parameters = replace(parameters, variance=variance, sigma=parameters.sigma * relative_sigma)
 
         parameter_count = fit.parameter_count + fit.level_count
-        parameter_count += 1 + len(variance.parameter_names())  # with sigma
+        parameter_count += 1 + 2 * variance.moves  # sigma, and the variance's size and speed
         parameter_count += int(np.count_nonzero(fit.model.coefficients))
         if spec.d0 is None:
             parameter_count += 1
@@ -84,13 +78,6 @@ class Candidate(ABC):
             model=replace(fit.model, spec=spec, parameters=parameters),
             parameter_count=parameter_count,
         )
-
-    def _variance_process(self, series: PreparedSeries) -> VarianceProcess:
-        if self.variance is Variance.CONSTANT or series.count < series.settings.fewest_for_garch:
-            return CONSTANT_VARIANCE
-        if self.variance is Variance.EWMA:
-            return Garch(*series.settings.ewma)
-        return series.fitter.variance
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -123,7 +110,7 @@ class Autoregression(Candidate):
             raise ValueError(f"A drift needs d = 1, not {self.d}.")
 
     def fit_mean(self, series: PreparedSeries) -> CandidateModel | None:
-        longest = max(_LONGEST_LAG_SHARE * len(series.y), 1)
+        longest = max(LONGEST_LAG_SHARE * len(series.y), 1)
         windows = [window for window in self.windows if window.last <= longest]
         if not windows:
             return None
@@ -179,10 +166,11 @@ class LocalTrend(Candidate):
     """A local level with a slope, which may be a random walk too: Holt's method."""
 
     def fit_mean(self, series: PreparedSeries) -> CandidateModel:
-        model, slope_moves = series.fitter.local_trend()
+        model, gains, slope_moves = series.fitter.local_trend()
+        span = float(1 / gains.slope)
         if slope_moves:  # then it is only half set by its estimated start
-            return CandidateModel(model, parameter_count=2, level_count=0.5)
-        return CandidateModel(model, parameter_count=1, level_count=1)
+            return CandidateModel(model, parameter_count=2, level_count=0.5, slope_span=span)
+        return CandidateModel(model, parameter_count=1, level_count=1, slope_span=span)
 
 
 PLAIN_FI = FI(name="FI")
@@ -194,19 +182,17 @@ CANDIDATES = (
     SeasonalAutoregression(
         name="seasonal AR",
         d=TYPICAL_D,
-        variance=Variance.EWMA,
         min_observations=40,
         probe=Probe.STATIONARY,
     ),
-    SeasonalARFIMA(name="seasonal ARFIMA", variance=Variance.EWMA, min_observations=200),
+    SeasonalARFIMA(name="seasonal ARFIMA", min_observations=200),
     # Long memory.
     PLAIN_FI,
-    TVFI(name="TV-FI", variance=Variance.GARCH, min_observations=300),
+    TVFI(name="TV-FI", min_observations=300),
     Autoregression(
         name="HAR",
         d=TYPICAL_D,
         windows=HAR_WINDOWS,
-        variance=Variance.GARCH,
         probe=Probe.STATIONARY,
     ),
     # Short memory, and cycles whose phase wanders.
@@ -214,7 +200,6 @@ CANDIDATES = (
         name="AR",
         d=0.0,
         windows=(Window(1, 1), Window(2, 2), Window(3, 3), Window(4, 6), Window(7, 12)),
-        variance=Variance.GARCH,
         min_observations=40,
     ),
     # Levels and slopes that wander.
@@ -223,9 +208,8 @@ CANDIDATES = (
         d=1.0,
         windows=(Window(1, 1), Window(1, 3), Window(1, 12)),
         drift=True,
-        variance=Variance.GARCH,
         probe=Probe.TRENDING,
     ),
-    LocalLevel(name="local level", variance=Variance.EWMA, in_reserve=True),
-    LocalTrend(name="local trend", variance=Variance.GARCH, probe=Probe.TRENDING),
+    LocalLevel(name="local level", in_reserve=True),
+    LocalTrend(name="local trend", probe=Probe.TRENDING),
 )

@@ -24,6 +24,22 @@ class Stretch(NamedTuple):
     prepared: list[tuple[Floats, Covariates]]  # the steps after each member's preprocessor
     adjustments: dict[Preprocessor, Adjustment]
 
+    def until(self, stop: int) -> "Stretch":
+        """Return the steps before this one."""
+        return self._rows(slice(stop - self.first))
+
+    def since(self, first: int, starts: list[States]) -> "Stretch":
+        """Return the steps from this one on, before which the members have these states."""
+        return self._rows(slice(first - self.first, None))._replace(first=first, starts=starts)
+
+    def _rows(self, rows: slice) -> "Stretch":
+        return self._replace(
+            y=self.y[rows],
+            covariates=self.covariates[rows],
+            prepared=[(y[rows], covariates[rows]) for y, covariates in self.prepared],
+            adjustments={each: own.take(rows) for each, own in self.adjustments.items()},
+        )
+
 
 class DiscountedLosses(NamedTuple):
     """Discounted sums over the outcomes so far. Any leading axes count origins."""

@@ -1,23 +1,28 @@
 """Fitting and scoring the candidates, in stages that spare the time of hopeless ones."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 
 import numpy as np
 
-from sktime_tvfi._auto.candidates import PLAIN_FI, Candidate, Probe
+from sktime_tvfi._auto.approximate import LASTING_SHARE
+from sktime_tvfi._auto.candidates import PLAIN_FI, Candidate, CandidateModel, Probe
 from sktime_tvfi._auto.exponential_weights import learning_rates, log_scores, overall_scores
 from sktime_tvfi._auto.forms import PreparedSeries
-from sktime_tvfi._auto.members import Member, final_prediction_factor
+from sktime_tvfi._auto.members import Member
 from sktime_tvfi._auto.rolling import FilterPass
 from sktime_tvfi._auto.scoring import CandidateScores, RollingOriginEvaluation
 from sktime_tvfi._auto.settings import Settings
+from sktime_tvfi._auto.width import final_prediction_factor
 from sktime_tvfi._base.types import Floats, Value
+from sktime_tvfi._filter.model import Model
 from sktime_tvfi._filter.spec import Spec
+from sktime_tvfi._seasonal.outliers import outlier_limit
 
 # After a crash, the size of the season and of the shocks may fall with the level, or stay.
 RESERVE_SCALES = ("none", "log")
+_GAP_TOLERANCE = 1e-4  # of a variance; far less than members differ by, and it soon ends the cost
 _BOUND_MARGIN = 0.01  # of the range of d
 
 
@@ -33,7 +38,8 @@ class Contestant:
     series: PreparedSeries
     member: Member
     scores: CandidateScores
-    penalties: Floats  # (horizons,): added to its log losses, for its parameters and its prior
+    fit: CandidateModel
+    impulse_response: Floats
     last_d: float
 
 
@@ -61,13 +67,13 @@ class Contest:
         self.rates = learning_rates(evaluation.observations, evaluation.horizons, settings)
         self.fitted: list[Contestant] = []
         self.failed: list[FailedCandidate] = []
+        self._penalties: list[Floats] = []
         self._tried: set[tuple[Candidate, PreparedSeries]] = set()
 
     def run(self, forms: list[PreparedSeries]) -> None:
-        """Try more candidates on ever fewer forms of the series, as in successive halving.
+        """Give every form one probe of each kind, and the best form every candidate.
 
-        Every form gets one probe of each kind, the better forms get all probes, and the best gets
-        every candidate. Each reserve scale's best form gets the reserves.
+        Each reserve scale's best form also gets the reserves.
         """
         for series in forms:
             if series.is_flat:
@@ -79,9 +85,6 @@ class Contest:
             for candidate in probes:
                 if candidate.probe is kind and self._try(candidate, series):
                     break
-        for series in self._ranked(forms)[: self.settings.probed_forms]:
-            for candidate in probes:
-                self._try(candidate, series)
         for series in self._ranked(forms)[:1]:
             for candidate in self.candidates:
                 self._try(candidate, series)
@@ -109,7 +112,7 @@ class Contest:
         return losses + self.evaluation.negligible_loss
 
     def penalties(self) -> Floats:
-        return np.array([fitted.penalties for fitted in self.fitted])
+        return np.array(self._penalties)
 
     def log_scores(self) -> Floats:
         losses = self.losses()
@@ -133,6 +136,7 @@ class Contest:
             return False
         if fitted is not None:
             self.fitted.append(fitted)
+            self._penalties.append(self._penalties_of(fitted))
         return fitted is not None
 
     def _fit_and_score(self, candidate: Candidate, series: PreparedSeries) -> Contestant | None:
@@ -141,7 +145,11 @@ class Contest:
         fit = candidate.fit(series)
         if fit is None:
             return None
-        run = FilterPass.of(fit.model, series.y, series.covariates, horizon=int(horizons[-1]))
+        model = replace(fit.model, spec=replace(fit.model.spec, gap_tolerance=_GAP_TOLERANCE))
+        run = FilterPass.of(model, series.y, series.covariates, horizon=int(horizons[-1]))
+        model = _guarded_against_jumps(model, run)
+        if np.any(np.abs(run.x - run.trace.mean) > model.spec.largest_error):
+            run = FilterPass.of(model, series.y, series.covariates, horizon=int(horizons[-1]))
         residuals = ((run.x - run.trace.mean) / run.trace.sd)[series.fitter.observed]
         if not np.isfinite(residuals).all():
             raise UnusableFitError("its filter explodes")
@@ -149,13 +157,21 @@ class Contest:
         if _is_stuck(fit.model.spec, last_d):
             raise UnusableFitError(f"its d is stuck at a bound, {last_d:.2f}")
 
-        member = Member.from_residuals(fit.model, series.preprocessor, residuals, settings)
+        member = Member.from_residuals(model, series.preprocessor, residuals, settings)
+        member = replace(member, slope_span=fit.slope_span)
         scores = self.evaluation.score(member, run, series.adjustment)
         if not np.isfinite(scores.losses).all():
             raise UnusableFitError("its forecasts explode")
+        return Contestant(candidate, series, member, scores, fit, run.impulse_response, last_d)
 
+    def _penalties_of(self, fitted: Contestant) -> Floats:
+        """Return what is added to the log loss at each horizon, for parameters and the prior."""
+        settings = self.settings
+        horizons = self.evaluation.horizons
+        fit = fitted.fit
+        series = fitted.series
         # An error in the level repeats at each step, so it counts (sum psi)^2 / sum psi^2 times.
-        psi = run.impulse_response
+        psi = fitted.impulse_response
         level_gains = (np.cumsum(psi) ** 2 / np.cumsum(psi**2))[horizons - 1]
         parameter_count: Value = settings.model_count_factor * fit.parameter_count
         parameter_count += settings.season_count_factor * series.season_count
@@ -163,14 +179,17 @@ class Contest:
             settings.level_count_factor * fit.level_count * np.maximum(level_gains - 1, 0)
         )
         penalties = np.log(final_prediction_factor(series.count, parameter_count))
-        if series.effect_errors.any() and not series.is_flat:
-            sigma = fit.model.scale * fit.model.parameters.sigma
-            relative_errors = (
-                series.effect_errors / sigma / np.sqrt(np.cumsum(psi**2))[horizons - 1]
-            )
-            penalties += np.log1p(2 * settings.effect_error_factor * relative_errors**2) / 2
-        penalties -= series.log_prior / self.rates[0]
-        return Contestant(candidate, series, member, scores, penalties, last_d)
+        return np.asarray(penalties - series.log_prior / self.rates[0])
+
+
+def _guarded_against_jumps(model: Model, run: FilterPass) -> Model:
+    """Where errors last or grow, let an outlier among them move the level alone."""
+    may_have_unit_root = model.spec.moving and model.spec.d_bounds[1] >= 1
+    if not may_have_unit_root and run.impulse_response[-1] < LASTING_SHARE:
+        return model
+    errors = (run.x - run.trace.mean) / run.trace.widening
+    largest_error = outlier_limit(errors[~np.isnan(errors)])
+    return replace(model, spec=replace(model.spec, largest_error=largest_error))
 
 
 def _is_stuck(spec: Spec, d: float) -> bool:

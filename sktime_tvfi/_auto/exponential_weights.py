@@ -5,6 +5,7 @@ from functools import partial
 
 import numpy as np
 
+from sktime_tvfi._auto import width
 from sktime_tvfi._auto.combination import (
     DiscountedLosses,
     DiscountingRule,
@@ -19,7 +20,6 @@ from sktime_tvfi._auto.settings import Settings
 from sktime_tvfi._base.types import Floats, Integers
 
 _EXPLODED = 1e100  # the loss of a forecast that is not finite; sums of it still are
-_FEWEST_FOR_WIDENING = 40  # observations; shorter real series needed no more than these
 _USUAL_LENGTH = 500  # the observations at which the learning rate is the settings' own
 
 
@@ -74,12 +74,10 @@ class ExponentialWeights(DiscountingRule):
 
     def width_factors(self, states: Floats, steps: Integers) -> Floats:
         sums = self.first.like(states)
-        overlap_powers = np.where(sums.excess_misses < 0, self.settings.narrowing_overlap, 0.5)
-        prior_outcomes = self.settings.width_prior_outcomes * self.horizons**overlap_powers
-        factors = 1 + sums.excess_misses / (sums.outcomes + prior_outcomes)
-        observations = max(self.observations, _FEWEST_FOR_WIDENING)
-        for_estimation = 1 + self.settings.estimation_error / observations
-        return at_steps(factors, self.horizons, steps) * for_estimation
+        factors = width.learned_factors(
+            sums.excess_misses, sums.outcomes, self.horizons, self.observations, self.settings
+        )
+        return at_steps(factors, self.horizons, steps)
 
     def ranking_columns(self, state: Floats) -> dict[str, Floats]:
         losses = self.first.like(state).losses

@@ -12,11 +12,9 @@ from sktime_tvfi._auto.settings import Settings
 from sktime_tvfi._auto.transform import IDENTITY, Transform, log_transform
 from sktime_tvfi._base.types import Floats
 from sktime_tvfi._covariates import Covariates, Cycle
+from sktime_tvfi._effects.calendar import Dates, find_calendar
 from sktime_tvfi._effects.effects import NO_EFFECTS, Effects
 from sktime_tvfi._effects.fit import Clues, fit_effects, with_proposals
-from sktime_tvfi._effects.holiday_search import find_holidays
-from sktime_tvfi._effects.holidays import Rule
-from sktime_tvfi._effects.month_length import grows_with_month_length
 from sktime_tvfi._effects.terms import Column
 from sktime_tvfi._seasonal.fit import fit_season, seasonal_lags
 from sktime_tvfi._seasonal.fourier import NO_SEASON, Season
@@ -34,8 +32,8 @@ class Hints(NamedTuple):
 
     cycles: list[Cycle]  # of seasons
     asked: bool = False  # whether the user named them; otherwise they are suggestions
-    week: Cycle | None = None  # if the labels are days or parts of days
-    is_monthly: bool = False
+    dates: Dates = Dates()
+    categories: tuple[tuple[int, ...], ...] = ()  # the positions of each column's dummies
     columns: tuple[Column, ...] = ()  # the regressors that can be estimated
     past_only: tuple[int, ...] = ()  # the positions of those known only up to the cutoff
 
@@ -61,8 +59,6 @@ class PreparedSeries:
         self.y, self.covariates = preprocessor.adjusted(
             y, covariates.without_regressors(), self.adjustment
         )
-        horizons = settings.horizons_for(len(y))
-        self.effect_errors = preprocessor.effects.typical_errors(covariates, horizons)
         self.fitter = ApproximateFitter(self.y, self.covariates)
         self.count = int(self.fitter.observed.sum())
         self.season_count = preprocessor.season.effective_count
@@ -73,8 +69,8 @@ class PreparedSeries:
         if preprocessor.scale.name == "log":
             self.log_prior += settings.log_scale_log_prior
         self.is_flat = self.fitter.base.is_flat
-        if self.count >= settings.fewest_for_garch and not self.is_flat:
-            self.fitter.fit_garch(seasonal_windows(lags, len(y)) if lags else list(HAR_WINDOWS))
+        if self.count >= settings.fewest_for_moving_variance and not self.is_flat:
+            self.fitter.fit_variance(seasonal_windows(lags, len(y)) if lags else list(HAR_WINDOWS))
         effects = preprocessor.effects
         if effects.holiday_sd and not self.is_flat:
             # Holidays are too few to move a score, yet they tell the scales apart best.
@@ -96,24 +92,18 @@ def prepare(
     if log is not None:
         transforms.append(log)
     steadiest = transforms[-1].forward(y)
+    dates = hints.dates if settings.seeks_holidays else Dates()
+    calendar, of_calendar = find_calendar(steadiest, covariates.clock, dates)
     cycles = hints.cycles
     if not hints.asked:
-        cycles = find_cycles(steadiest, covariates.without_regressors(), cycles)
-    rules: tuple[Rule, ...] = ()
-    by_month_length = False
-    if settings.seeks_holidays and hints.week is not None:
-        rules = find_holidays(steadiest, covariates.clock)
-    if settings.seeks_holidays and hints.is_monthly:
-        by_month_length = grows_with_month_length(y, covariates.clock)
-    clues = Clues(cycles, hints.past_only, rules, hints.week)
+        cycles = find_cycles(steadiest - of_calendar, covariates.without_regressors(), cycles)
+    clues = Clues(cycles, hints.past_only, calendar)
     clues = with_proposals(clues, hints.columns, steadiest, covariates)
 
     forms = []
     hints = hints._replace(cycles=cycles)
     for transform in transforms:
         effects = fit_effects(transform.forward(y), covariates, clues)
-        if by_month_length:
-            effects = replace(effects, month_length=transform.slope_in_logs(y))
         forms += _seasonal_forms(y, covariates, transform, effects, hints, settings)
         surer = effects.without_doubtful_regressors()
         if surer is not effects:

@@ -5,7 +5,7 @@ from sktime_tvfi._autoregression import Window
 # The most periods that are averaged: a week of days, or a month of weeks.
 _SHORT_PERIODS = 7
 _LONG_PERIODS = 4
-_LONGEST_LAG_SHARE = 0.25  # of the series
+LONGEST_LAG_SHARE = 0.25  # of the series; a longer lag leaves too few rows to estimate it
 
 
 # Corsi's (2009) day, week and month, and a second lag.
@@ -34,7 +34,7 @@ def _same_phase_windows(lags: list[int], length: int) -> list[Window]:
     for lag in lags:
         windows.append(Window(lag, lag))
         most = _SHORT_PERIODS if lag == lags[0] else _LONG_PERIODS
-        periods = min(most, int(_LONGEST_LAG_SHARE * length / lag))
+        periods = min(most, int(LONGEST_LAG_SHARE * length / lag))
         if periods > 1:
             windows.append(Window(2 * lag, periods * lag, stride=lag))
     return windows

@@ -1,7 +1,8 @@
 """A member's forecasts of past values from every earlier origin, with no simulation.
 
 With d constant, the error of a forecast h steps ahead is sum_{j < h} psi_j e_{t-j}, for the impulse
-response psi and the one-step errors e. So one pass of the filter gives them all.
+response psi and the one-step errors e. So one pass of the filter gives them all. Near a gap that
+is approximate, as it leaves out what later values tell of the missing one.
 """
 
 from typing import NamedTuple
@@ -43,11 +44,7 @@ class FilterPass(NamedTuple):
     ) -> "FilterPass":
         x = model.standardise(y, covariates, steps_taken(start))
         trace, _ = model.filter.run(x, start=start)
-        if model.spec.moving:
-            response = model.filter.impulse_response(horizon)
-        else:  # the model's own filter is ready, and a new one takes longer than the run
-            response = model.filter.generate(np.eye(1, horizon)[0]) / model.parameters.sigma
-        return cls(start, x, covariates, trace, response)
+        return cls(start, x, covariates, trace, model.filter.impulse_response(horizon))
 
 
 def rolling_quantiles(
@@ -67,12 +64,12 @@ def rolling_quantiles(
     if model.spec.moving:
         means = _zero_shock_means(model, run, origins, horizons)
     else:
-        means = _linear_means(run, targets, horizons)
+        means = _linear_means(run, model.spec.largest_error, targets, horizons)
     psi = run.impulse_response
-    one_step_sds = run.trace.sd[origins]
-    means += member.shock_mean * one_step_sds * np.cumsum(psi)[horizons - 1]
+    own_sds = run.trace.sd[origins] / run.trace.widening[origins]
+    means += member.shock_mean * own_sds * np.cumsum(psi)[horizons - 1]
 
-    sds = member.shock_sd * np.sqrt(_variances(member, psi, one_step_sds**2, horizons))
+    sds = member.shock_sd * np.sqrt(_variances(member, run, origins, horizons))
     times = steps_taken(run.start) + targets
     location, scale = model.location_and_scale(times, run.covariates[targets])
     means = location[:, None] + scale[:, None] * means
@@ -87,14 +84,21 @@ def rolling_quantiles(
     return member.preprocessor.inverse_transform(adjusted, at_targets)
 
 
-def _linear_means(run: FilterPass, targets: Integers, horizons: Integers) -> Floats:
+def _linear_means(
+    run: FilterPass, largest_error: float, targets: Integers, horizons: Integers
+) -> Floats:
     """Return x_t - sum_{j < h} psi_j e_{t-j}, as (targets, horizons). A gap has no error."""
     longest = int(horizons[-1])
     errors = np.append(np.zeros(longest), np.nan_to_num(run.x - run.trace.mean))
-    recent_errors = errors[targets[:, None] + longest - np.arange(longest)]
-    from_horizon_to_next = np.add.reduceat(
-        recent_errors * run.impulse_response, np.append(0, horizons[:-1]), axis=1
-    )
+    is_jump = np.abs(errors) > largest_error
+    jumps = np.zeros(len(errors))  # the part of each that moves the level alone, with a psi of 1
+    jumps[is_jump] = errors[is_jump] - largest_error**2 / errors[is_jump]
+
+    recent = targets[:, None] + longest - np.arange(longest)
+    effects = (errors - jumps)[recent] * run.impulse_response
+    if is_jump.any():
+        effects += jumps[recent]
+    from_horizon_to_next = np.add.reduceat(effects, np.append(0, horizons[:-1]), axis=1)
     return run.x[targets, None] - np.cumsum(from_horizon_to_next, axis=1)
 
 
@@ -102,26 +106,38 @@ def _zero_shock_means(
     model: Model, run: FilterPass, origins: Integers, horizons: Integers
 ) -> Floats:
     """Run a model whose d moves on from each of the (targets, horizons) origins."""
-    times = steps_taken(run.start) + origins
-    kept_times = np.unique(times)
-    _, states = model.filter.run(run.x, start=run.start, keep=kept_times)
+    states, rows = _states_at(model, run, origins)
     means = np.empty(origins.shape)
     for column, horizon in enumerate(horizons):
-        own_states = states.take(np.searchsorted(kept_times, times[:, column]))
+        own_states = states.take(rows[:, column])
         means[:, column] = model.filter.zero_shock_forecast(own_states, np.array([horizon]))[0]
     return means
 
 
-def _variances(member: Member, psi: Floats, next_variances: Floats, horizons: Integers) -> Floats:
+def _variances(member: Member, run: FilterPass, origins: Integers, horizons: Integers) -> Floats:
     """Return sum_{j < h} psi_j^2 h_{t-j} for a typical path of h from each origin."""
-    parameters = member.model.parameters
-    shocks = stratum_means(member.model.shock, _SHOCK_VALUES)
+    model = member.model
+    process = model.parameters.variance
+    shocks = stratum_means(model.shock, _SHOCK_VALUES)
     shocks = member.shock_sd * shocks / shocks.std()
-    kept, added = parameters.variance.typical_path(len(psi), shocks)
-    squares = psi**2
-    from_next = np.convolve(squares, kept)[horizons - 1]
-    from_long_run = np.convolve(squares, added)[horizons - 1]
-    return next_variances * from_next + parameters.sigma**2 * from_long_run
+    first_variances = run.trace.sd[origins] ** 2
+    own_variances = first_variances / run.trace.widening[origins] ** 2
+    states: Floats = own_variances[..., None]
+    if process.state_size:
+        kept, rows = _states_at(model, run, origins)
+        states = model.filter.variance_states(kept.vectors)[rows]
+    squares = run.impulse_response**2
+    sums = process.typical_sums(states, model.parameters.sigma, squares, horizons, shocks)
+    # What gaps add to the first step fades about as an innovation there would.
+    return sums + (first_variances - own_variances) * squares[horizons - 1]
+
+
+def _states_at(model: Model, run: FilterPass, origins: Integers) -> tuple[States, Integers]:
+    """Return the state at each distinct origin, and each origin's row among them."""
+    times = steps_taken(run.start) + origins
+    kept_times = np.unique(times)
+    _, states = model.filter.run(run.x, start=run.start, keep=kept_times, with_errors=False)
+    return states, np.searchsorted(kept_times, times)
 
 
 def _shapes(model: Model, psi: Floats, horizons: Integers) -> Floats:

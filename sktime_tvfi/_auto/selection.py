@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 
@@ -9,29 +10,34 @@ from sktime_tvfi._auto.candidates import CANDIDATES, PLAIN_FI, Candidate
 from sktime_tvfi._auto.combination import DiscountedLosses, EqualWeights
 from sktime_tvfi._auto.contest import RESERVE_SCALES, Contest, Contestant
 from sktime_tvfi._auto.ensemble import Ensemble
-from sktime_tvfi._auto.events import EventModel, past_events
+from sktime_tvfi._auto.events import Events
 from sktime_tvfi._auto.exponential_weights import ExponentialWeights
 from sktime_tvfi._auto.forms import Hints, PreparedSeries, prepare
 from sktime_tvfi._auto.hurdle import Hurdle, is_intermittent
-from sktime_tvfi._auto.members import Member, final_prediction_factor
+from sktime_tvfi._auto.members import Member
 from sktime_tvfi._auto.outcomes import Outcomes
 from sktime_tvfi._auto.preprocessing import Preprocessor
 from sktime_tvfi._auto.ranking import describe_failed, describe_fitted, describe_member
 from sktime_tvfi._auto.reduction import forecast_distances, forward_selection
 from sktime_tvfi._auto.scoring import RollingOriginEvaluation
 from sktime_tvfi._auto.settings import DEFAULT_SETTINGS, Settings
-from sktime_tvfi._base.types import Floats, Integers
+from sktime_tvfi._auto.support import Support
+from sktime_tvfi._auto.width import final_prediction_factor
+from sktime_tvfi._base.types import Floats
 from sktime_tvfi._covariates import Covariates
 from sktime_tvfi._effects.effects import NO_EFFECTS
-from sktime_tvfi._effects.terms import Column
+from sktime_tvfi._effects.terms import Column, columns_of
 from sktime_tvfi._estimation.mle import maximum_likelihood
 from sktime_tvfi._estimation.regression import Regression
+from sktime_tvfi._filter.halts import can_halt, without_halts
 from sktime_tvfi._filter.spec import Spec
 from sktime_tvfi._least_squares import estimable_columns
 from sktime_tvfi._seasonal.fit import FEWEST_FOR_A_SEASON
 
 _FEWEST_SPARE = 3  # observations beyond the coefficients, for least squares to mean anything
 _LEAST_SHARE_OF_ZEROS = 0.01  # rarer zeros are no point mass
+_PEGGED_SHARE = 0.1  # of the series; as for events, what lasts longer is its nature
+_NEARLY = 0.2  # twice the error of a share that is estimated on a hundred values
 
 
 def select(
@@ -44,28 +50,31 @@ def select(
 ) -> Ensemble:
     """Fit and weight the candidates."""
     values = y[~np.isnan(y)]
-    aliased = _aliased_columns(y, covariates)
-    spare_observations = len(values) - 1 - (covariates.exog.shape[1] - len(aliased))
+    all_columns = columns_of(range(covariates.exog.shape[1]), covariates.exog, hints.categories)
+    columns = _estimable(all_columns, y, covariates)
+    aliased = tuple(sorted(column.position for column in set(all_columns) - set(columns)))
+    spare_observations = len(values) - 1 - len(columns)
     known = covariates
     if hints.past_only or spare_observations < _FEWEST_SPARE:
         known = covariates.without_regressors()
     is_flat = Regression(Spec(), y, known.exog).ordinary().scale == 0
     if is_flat or len(values) < FEWEST_FOR_A_SEASON:
         return replace(_plain_fi(y, known), past_only=hints.past_only, aliased_columns=aliased)
-    positions = [i for i in range(covariates.exog.shape[1]) if i not in aliased]
-    hints = hints._replace(columns=tuple(Column.of(i, covariates.exog) for i in positions))
+    hints = hints._replace(columns=columns)
     ensemble = _weighted_candidates(y, covariates, hints, settings, candidates)
     return replace(ensemble, past_only=hints.past_only, aliased_columns=aliased)
 
 
-def _aliased_columns(y: Floats, covariates: Covariates) -> tuple[int, ...]:
-    """Return the regressors that are constant or collinear, if there are the rows to tell."""
+def _estimable(columns: list[Column], y: Floats, covariates: Covariates) -> tuple[Column, ...]:
+    """Leave out the regressors that are constant or collinear, if there are the rows to tell."""
+    if not columns:
+        return ()
     observed = ~np.isnan(y)
-    exog = covariates.exog[observed]
+    exog = np.column_stack([column.values(covariates.exog)[observed] for column in columns])
     estimable = np.ptp(exog, axis=0) > 0
-    if 0 < exog.shape[1] < len(exog) - 1:
+    if len(columns) < len(exog) - 1:
         estimable = estimable_columns(exog, exog[0] + np.mean(exog - exog[0], axis=0), y[observed])
-    return tuple(np.flatnonzero(~estimable).tolist())
+    return tuple(compress(columns, estimable))
 
 
 def _weighted_candidates(
@@ -80,12 +89,13 @@ def _weighted_candidates(
     if intermittent:
         settings = settings.for_the_mean_alone()
     forms = prepare(y, covariates, hints, settings)
-    outliers, events = _events(forms, settings)
-    if len(outliers):
-        y = y.copy()
-        if events is not None:
-            y[events.is_under_way(y, covariates)] = np.nan
-        y[outliers] = np.nan
+    skips_halts = _skips_halts(y, forms)
+    seen = Events(skips_halts=skips_halts).without_halts(y)
+    if not np.array_equal(seen, y, equal_nan=True):  # a halt would make other values look odd
+        forms = prepare(seen, covariates, hints, settings)
+    events = replace(_events(forms, settings), skips_halts=skips_halts)
+    y = events.hidden_from(y, covariates)
+    if not np.array_equal(seen, y, equal_nan=True):
         forms = prepare(y, covariates, hints, settings)
 
     evaluation = RollingOriginEvaluation(y, settings)
@@ -100,30 +110,44 @@ def _weighted_candidates(
     scores = dict(zip(contest.fitted, contest.overall_scores(), strict=True))
     left_out = [fitted for fitted in contest.fitted if fitted not in chosen]
     one_step_weights = rule.weights_for(rule.first.losses, rule.horizons)[:, 0]
-    ensemble = Ensemble(
-        members=tuple(fitted.member for fitted in chosen),
-        rule=rule,
-        ranking=[describe_fitted(f, scores[f]) for f in chosen + left_out] + failures,
-        floor_at_zero=bool(values.min() >= 0),
-        outliers=outliers,
-        events=events,
-    )
+    support = Support(floor_at_zero=bool(values.min() >= 0))
     if intermittent:
-        return replace(ensemble, hurdle=Hurdle.fit(y, _one_step_means(chosen, one_step_weights)))
-    return replace(ensemble, zero_below=_zero_threshold(chosen, one_step_weights, evaluation))
+        support = replace(support, hurdle=Hurdle.fit(y, _one_step_means(chosen, one_step_weights)))
+    else:
+        support = replace(support, zero_below=_zero_threshold(chosen, one_step_weights, evaluation))
+    events = replace(events, lasting_model=chosen[0].member.model)
+    ranking = [describe_fitted(fitted, scores[fitted]) for fitted in chosen + left_out] + failures
+    return Ensemble(tuple(fitted.member for fitted in chosen), rule, ranking, support, events)
 
 
-def _events(forms: list[PreparedSeries], settings: Settings) -> tuple[Integers, EventModel | None]:
-    """Return the steps of the events that neither season nor effects explain, and their model."""
+def _skips_halts(y: Floats, forms: list[PreparedSeries]) -> bool:
+    """Say whether a stretch of equal values would pass for a time with no risk.
+
+    Under a season it leaves errors, or is part of the pattern. If it fills most of the series, or
+    all of its last part, it is the series' nature, as for a pegged rate.
+    """
+    if not forms[0].fitter.variance.process.moves or not can_halt(y):
+        return False
+    has_season = any(series.seasonality != "none" for series in forms)
+    is_halted = np.isnan(without_halts(y)[~np.isnan(y)])
+    is_pegged = is_halted.mean() > 0.5 or is_halted[-int(_PEGGED_SHARE * len(is_halted)) :].all()
+    return not (has_season or is_pegged)
+
+
+def _events(forms: list[PreparedSeries], settings: Settings) -> Events:
+    """Find the events that neither season nor effects explain."""
     series = forms[0]
     if len(forms) > 1 and forms[1].seasonality == "fixed":
         series = forms[1]
     if series.is_flat or series.count < settings.fewest_for_events:
-        return np.arange(0), None
-    events = past_events(series.y, settings)
-    if not len(events.steps):
-        return events.steps, None
-    return events.steps, EventModel.fit(events, series.y, series.preprocessor, settings)
+        return Events()
+    events = Events.fit(series.y, series.preprocessor, settings)
+    # In returns an error is gone at once, and in prices it stays whole. There the members know what
+    # to make of an odd value, and their variance must see it.
+    fitter = series.fitter
+    if fitter.variance.process.moves and not _NEARLY < fitter.lasting_share < 1 - _NEARLY:
+        return events
+    return events.with_odd_values(series.y)
 
 
 def _members_and_rule(contest: Contest) -> tuple[list[Contestant], ExponentialWeights]:
@@ -156,7 +180,12 @@ def _members_and_rule(contest: Contest) -> tuple[list[Contestant], ExponentialWe
     )
     weights = rule.weights_for(rule.first.losses, rule.horizons)
     misses = Outcomes(*(array[:, rows] for array in outcomes)).relative_misses(weights)
-    excess_misses = count * np.sum(evaluation.weights * (misses - 1), axis=0)
+    mean_misses = np.sum(evaluation.weights * misses, axis=0)
+    if contest.fitted[best].series.fitter.variance.process.moves:
+        # Such a variance has the right size at one step, so a miss there is the luck of which
+        # values were scored. The other horizons score the same values, and share that luck.
+        mean_misses /= max(mean_misses[0], np.finfo(float).tiny)
+    excess_misses = count * (mean_misses - 1)
     rule = replace(rule, first=rule.first._replace(excess_misses=excess_misses))
     return [contest.fitted[row] for row in rows], rule
 
@@ -218,4 +247,4 @@ def _plain_fi(y: Floats, covariates: Covariates) -> Ensemble:
     row = describe_member(member, name=PLAIN_FI.name, d=model.parameters.d0)
     # A few values can all be positive by chance, but seldom exactly 0.
     floor = bool(np.nanmin(y) == 0 and not model.is_flat)
-    return Ensemble((member,), EqualWeights(1), [row], is_flat=model.is_flat, floor_at_zero=floor)
+    return Ensemble((member,), EqualWeights(1), [row], Support(floor), is_flat=model.is_flat)

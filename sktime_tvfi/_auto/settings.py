@@ -35,14 +35,11 @@ class Settings:
     recent_season_log_prior: float = -0.5
 
     # Effects.
-    #: Whether the dates are searched for holidays, and for an effect of the month's length.
+    #: Whether the dates are searched for holidays, and for the effects of a month's days.
     seeks_holidays: bool = True
     #: The holidays whose likelihood counts in a form's prior weight: about a year's. All of them
     #: would leave one scale alone, and an average of scales does better on the other days.
     holidays_as_evidence: float = 10.0
-    #: How many times the variance of the coefficients' error counts against a score. An estimate
-    #: flatters its own data by once that, and the choice of its terms by as much again. Tuned.
-    effect_error_factor: float = 2.0
 
     # Events that have passed.
     #: In robust sds from a running median. Even t shocks with 4 degrees of freedom seldom reach it.
@@ -60,9 +57,7 @@ class Settings:
 
     # Candidates.
     #: Observations for a moving variance, whose estimate is noise on fewer.
-    fewest_for_garch: int = 100
-    #: GARCH's alpha and beta for an exponentially weighted variance, near RiskMetrics'. Tuned.
-    ewma: tuple[float, float] = (0.04, 0.958)
+    fewest_for_moving_variance: int = 100
     #: The log-likelihood that a moving d must gain: about the 98% point for 2 terms.
     clear_gain: float = 4.0
     #: Residuals. With fewer, their own shape is noisier than the Normal is wrong.
@@ -86,8 +81,6 @@ class Settings:
     recent_season_count_factor: float = 1.5
 
     # Selection.
-    #: Forms of the series that get all the probes. Fitting everything on all gains under 0.2%.
-    probed_forms: int = 2
     #: Members, reserves included. Six that stand for the rest scored as well as all candidates.
     most_members: int = 9
 
@@ -131,7 +124,7 @@ class Settings:
             tries_transforms=False,
             fewest_for_events=NEVER,
             seeks_holidays=False,
-            fewest_for_garch=NEVER,
+            fewest_for_moving_variance=NEVER,
             fewest_for_empirical_shocks=NEVER,
             squared_loss=True,
             largest_loss=1e6,  # scaling down the amounts' losses would favour forecasts of 0

@@ -12,10 +12,10 @@ from scipy import special
 from sktime_tvfi._base.types import Floats, Value
 from sktime_tvfi._filter.spec import Parameters
 
-# Least squares on a straight line updates its level and slope with the gains 4 / n and 6 / n^2. No
-# gain is smaller here, so the error of the estimated level and slope is part of every interval.
+# Least squares on a straight line updates its level with the gain 4 / n, and a mean of n changes
+# updates a drift with 1 / n. No gain is smaller here, so the error of the estimated level and slope
+# is part of every interval.
 _LINE_LEVEL_GAIN = 4.0
-_LINE_SLOPE_GAIN = 1.5  # over the level's gain
 _LARGEST_SLOPE_GAIN = 0.75  # at 1 the slope would be the last change, noise and all
 # The grid has 16 + 8 * 6 points, which fill two batches of the likelihood's lanes.
 _LINE_POINTS = 16
@@ -42,7 +42,7 @@ def level_gains(count: int, points: int) -> Floats:
 
 def grid_of_gains(count: int) -> Floats:
     """Return (2, points) gains for `count` values: a steady slope's, and then a moving slope's."""
-    least_slope = _LINE_SLOPE_GAIN / count
+    least_slope = 1 / count
     slopes = np.geomspace(least_slope, _LARGEST_SLOPE_GAIN, _SLOPE_POINTS + 1)[1:]
     steady = [level_gains(count, _LINE_POINTS), np.full(_LINE_POINTS, least_slope)]
     levels = level_gains(count, _LEVEL_POINTS)

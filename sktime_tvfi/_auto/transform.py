@@ -16,7 +16,6 @@ _UNIT_OTHERWISE = 0.005
 _LEAST_MEAN = 1e-300
 _LARGEST_MEAN = 1e300
 _CEILING = 2.0  # times the largest value seen
-_RECENT_VALUES = 24  # two years of months
 
 # Compound growth.
 _SHORTEST_STRETCH = 3  # values
@@ -73,11 +72,6 @@ class Transform:
         if self.name == "none":
             return np.ones(len(y))
         return self.unit * self._inverse_slope(np.maximum(y / self.unit, 0))
-
-    def slope_in_logs(self, y: Floats) -> float:
-        """Return how far the transformed series moves with log y, at its recent level."""
-        level = np.median(y[~np.isnan(y)][-_RECENT_VALUES:], keepdims=True)
-        return float((level / self.inverse_slopes(level))[0])
 
     def inverse(self, values: Floats, ceiling: Floats) -> Floats:
         if self.name == "none":

@@ -30,6 +30,13 @@ def positive(name: str, value: float) -> float:
     return float(value)
 
 
+def probability(name: str, value: object) -> float:
+    """Return a number strictly between 0 and 1."""
+    if not 0 < number(name, value) < 1:
+        raise ValueError(f"{name} must be a probability between 0 and 1, not {value!r}.")
+    return number(name, value)
+
+
 def optional_number(
     name: str, value: object, low: float = -math.inf, high: float = math.inf
 ) -> float | None:
@@ -111,12 +118,39 @@ def switch(name: str, value: object) -> bool:
     return bool(value)
 
 
+def holidays(value: object) -> bool | tuple[str, str | None]:
+    """Return True or False, or the codes of a country and of its subdivision."""
+    if isinstance(value, bool | np.bool_):
+        return bool(value)
+    match value.split("-", 1) if isinstance(value, str) else value:
+        case [str(country)] | [str(country), None]:
+            return country.upper(), None
+        case [str(country), str(subdivision)]:
+            return country.upper(), subdivision
+    raise TypeError(
+        f'holidays must be True, False or a code such as "CN" or "US-CA", not {value!r}.'
+    )
+
+
 def past_only(value: object) -> bool | tuple[Hashable, ...]:
     """Return True or False for all of X's columns, or the names of some."""
     if isinstance(value, bool | np.bool_):
         return bool(value)
+    return column_names("past_only", value, "True, False or a list of X's columns")
+
+
+def column_names(
+    name: str, value: object, allowed: str = "a list of X's columns"
+) -> tuple[Hashable, ...]:
+    """Return the names of some of X's columns, from one name or a list."""
     if isinstance(value, str):
         return (value,)
-    if not isinstance(value, Collection) or not all(isinstance(name, Hashable) for name in value):
-        raise TypeError(f"past_only must be True, False or a list of X's columns, not {value!r}.")
+    if not isinstance(value, Collection) or not all(isinstance(item, Hashable) for item in value):
+        raise TypeError(f"{name} must be {allowed}, not {value!r}.")
+    if any(isinstance(item, bool | np.bool_) for item in value):
+        # Python takes False and True for the columns 0 and 1.
+        raise TypeError(
+            f"{name} must be {allowed}, not the mask {value!r}. Give the columns' names or, for an "
+            "array, their positions."
+        )
     return tuple(value)

@@ -6,6 +6,7 @@ MAX_EXACT_ARMA_LENGTH = 20_000  # and its horizon; time grows as the square of t
 MAX_HORIZON = 100_000
 MAX_PATHS = 1_000_000
 MAX_PATH_STEPS = 50_000_000
+MAX_JOINT_VALUES = 250_000_000  # in the paths of several series; they then take 2 GB
 MAX_COLUMNS = 500  # of Auto's regressors, and of the categories in one column
 MAX_ORDER = 50
 # The integral behind the filter's weights converges for d > -1; past 2 rounding takes over.

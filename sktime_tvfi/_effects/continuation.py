@@ -18,6 +18,7 @@ from sktime_tvfi._autoregression import (
     last_values,
     usual_windows,
 )
+from sktime_tvfi._base.streams import Stream, Streams
 from sktime_tvfi._base.types import Booleans, Floats, Integers
 from sktime_tvfi._covariates import Covariates, Cycle
 from sktime_tvfi._seasonal.fit import FEWEST_FOR_A_SEASON, seasonal_lags
@@ -128,14 +129,16 @@ class Continuation:
         variances = signal.fftconvolve(unknown, by_lag[:, None], axes=0)[: len(unknown)]
         return np.maximum(variances, 0)
 
-    def error_paths(self, kernels: Floats, unknown: Booleans, n_paths: int, seed: int) -> Floats:
+    def error_paths(
+        self, kernels: Floats, unknown: Booleans, n_paths: int, streams: Streams
+    ) -> Floats:
         """Draw the effect's error from one origin, as (horizon, paths). `unknown` is (horizon,)."""
         variances, axes = np.linalg.eigh(self.covariance)
         independent = (axes * np.sqrt(np.maximum(variances, 0))).T @ self._responses(kernels)
         horizon = len(unknown)
         paths = np.zeros((horizon, n_paths))
         for i, response in enumerate(independent):
-            shocks = np.random.default_rng([seed, 3, i]).standard_normal(paths.shape)
+            shocks = streams(Stream.PAST_ONLY, i).standard_normal(paths.shape)
             shocks *= unknown[:, None]
             paths += signal.fftconvolve(shocks, response[:, None], axes=0)[:horizon]
         return paths

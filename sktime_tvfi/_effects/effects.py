@@ -8,11 +8,11 @@ import numpy as np
 from scipy import signal
 
 from sktime_tvfi._autoregression import continued, last_values
+from sktime_tvfi._base.streams import Stream, Streams
 from sktime_tvfi._base.types import Booleans, Floats, Integers
 from sktime_tvfi._covariates import STEPS, Covariates, Outlook
+from sktime_tvfi._effects.calendar import CalendarTerms
 from sktime_tvfi._effects.continuation import Continuation
-from sktime_tvfi._effects.holidays import NO_KEY, Holidays
-from sktime_tvfi._effects.month_length import log_month_lengths
 from sktime_tvfi._effects.terms import Signal, Term, past_design, past_signals
 
 _SLOW = 0.8  # a first autocorrelation
@@ -28,17 +28,16 @@ class EffectForecast(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Effects:
-    """A regression on the regressors' terms, and then on the holidays'."""
+    """A regression on the regressors' terms, and then on the calendar's."""
 
     unit: float = 1.0  # of the coefficients, so that their squares can be represented
     terms: tuple[Term, ...] = ()
-    holidays: Holidays | None = None
+    calendar: CalendarTerms | None = None
     centres: Floats = field(default_factory=lambda: np.empty(0))  # of the terms of both kinds
     coefficients: Floats = field(default_factory=lambda: np.empty(0))
     covariance: Floats = field(default_factory=lambda: np.empty((0, 0)))
     ar: Floats = field(default_factory=lambda: np.empty(0))  # of what the effects leave
     holiday_sd: float = 0.0  # by which holidays are harder to forecast than other days
-    month_length: float = 0.0  # the known coefficient of the log of a month's days
     past_only: tuple[Signal, ...] = ()  # the signals that `continuation` forecasts
     continuation: Continuation | None = None
 
@@ -48,7 +47,7 @@ class Effects:
         if self.continuation is not None and self.continuation.reads_dates:
             return True
         by_phase = any(wave.cycle.time_unit != STEPS for wave in waves)
-        return by_phase or self.holidays is not None or self.month_length != 0
+        return by_phase or self.calendar is not None
 
     def without_doubtful_regressors(self) -> "Effects":
         """Leave out the regressors that might do more harm than good, for a form to compete.
@@ -68,7 +67,7 @@ class Effects:
         rows = [i for i, term in enumerate(self.terms) if term.signal.column not in doubtful]
         terms = tuple(self.terms[i] for i in rows)
         rows += range(len(self.terms), len(self.coefficients))
-        if not rows and not self.month_length:
+        if not rows:
             return NO_EFFECTS
         return replace(
             self,
@@ -85,22 +84,19 @@ class Effects:
     def design(self, covariates: Covariates) -> Floats:
         """Return the centred terms of both kinds, as (terms, n)."""
         design = past_design(self.terms, covariates.exog, covariates.clock)
-        return self._with_holidays(design, covariates.clock)
+        return self._with_calendar(design, covariates.clock)
 
-    def _with_holidays(self, design: Floats, clock: Floats) -> Floats:
-        if self.holidays is not None:
-            design = np.concatenate([design, self.holidays.design(clock)])
+    def _with_calendar(self, design: Floats, clock: Floats) -> Floats:
+        if self.calendar is not None:
+            design = np.concatenate([design, self.calendar.design(clock)])
         return (design.T - self.centres).T
 
-    def _sum(self, design: Floats, clock: Floats) -> Floats:
-        total = self.unit * np.einsum("k,k...->...", self.coefficients, design)
-        if self.month_length:
-            total += self.month_length * log_month_lengths(clock)
-        return total
+    def _sum(self, design: Floats) -> Floats:
+        return self.unit * np.einsum("k,k...->...", self.coefficients, design)
 
     def along(self, covariates: Covariates) -> Floats:
         """Return the sum of the effects at each step."""
-        return self._sum(self.design(covariates), covariates.clock)
+        return self._sum(self.design(covariates))
 
     def innovations(self, covariates: Covariates) -> Floats:
         """Return the one-step errors of the signals that are continued, as (n, signals)."""
@@ -118,21 +114,6 @@ class Effects:
         errors = self.continuation.past_errors(kernels, innovations, rows, horizons)
         variances = self.continuation.error_variances(kernels, np.ones((horizons[-1], 1), bool))
         return EffectForecast(self.unit * errors, self.unit * np.sqrt(variances[horizons - 1].T))
-
-    def typical_errors(self, covariates: Covariates, horizons: Integers) -> Floats:
-        """Return the sd that the regressors' coefficients give to forecasts, at each horizon.
-
-        The remainder makes up for a term's error until the term has changed.
-        """
-        count = len(self.terms)
-        if not count:
-            return np.zeros(len(horizons))
-        design = self.design(covariates)[:count]
-        covariance = self.covariance[:count, :count]
-        variances = []
-        for values in (design, *(design[:, h:] - design[:, :-h] for h in horizons)):
-            variances.append(np.sum(values @ values.T * covariance) / values.shape[1])
-        return self.unit * np.sqrt(np.clip(variances[1:], 0, variances[0]))
 
     def kernels(self, signals: tuple[Signal, ...], length: int) -> Floats:
         """Return the response to one unit of each signal, as (signals, lags)."""
@@ -152,12 +133,13 @@ class Effects:
             kernels = self.kernels(self.past_only, int(outlook.steps[-1]))
             unknown = self._is_unknown(outlook)
             variances += self.continuation.error_variances(kernels, unknown)[outlook.steps - 1]
-        mean = self._sum(design, outlook.covariates.clock)
-        return EffectForecast(mean, self.unit * np.sqrt(variances))
+        return EffectForecast(self._sum(design), self.unit * np.sqrt(variances))
 
-    def error_paths(self, times: Integers, outlook: Outlook, n_paths: int, seed: int) -> Floats:
+    def error_paths(
+        self, times: Integers, outlook: Outlook, n_paths: int, streams: Streams
+    ) -> Floats:
         """Draw the error of the forecast from one origin, as (steps, paths)."""
-        rng = np.random.default_rng([seed, 4])
+        rng = streams(Stream.EFFECTS)
         rows = outlook.steps - 1
         horizon = int(outlook.steps[-1])
         loadings = self._loadings(self._future_design(times, outlook), times, outlook)[..., 0]
@@ -168,7 +150,7 @@ class Effects:
         if self.continuation is not None:
             kernels = self.kernels(self.past_only, horizon)
             unknown = self._is_unknown(outlook)[:, 0]
-            paths += self.continuation.error_paths(kernels, unknown, n_paths, seed)[rows]
+            paths += self.continuation.error_paths(kernels, unknown, n_paths, streams)[rows]
         return self.unit * paths
 
     def _is_unknown(self, outlook: Outlook) -> Booleans:
@@ -188,7 +170,7 @@ class Effects:
                 ]
                 if term.wave is not None:
                     row *= term.wave.at(clock)
-        return self._with_holidays(design, clock)
+        return self._with_calendar(design, clock)
 
     def _future_signals(
         self, past: dict[Signal, Floats], times: Integers, outlook: Outlook
@@ -239,8 +221,8 @@ class Effects:
         """Return the variance that holidays add, and regressors that X skips between its rows."""
         clock = outlook.covariates.clock
         variances = np.zeros(clock.shape[:-1])
-        if self.holidays is not None:
-            variances += self.holiday_sd**2 * (self.holidays.marks(clock) != NO_KEY)
+        if self.calendar is not None:
+            variances += self.holiday_sd**2 * self.calendar.is_holiday(clock)
         for each in dict.fromkeys(term.signal for term in self.terms):
             assert outlook.every_step is not None
             skipped = np.isnan(outlook.every_step.exog[..., each.column.position])

@@ -23,7 +23,7 @@ _SETTLING_ROUNDS = 4  # with no such change, for the variances
 _LEAST_NOISE = 1e-12  # of the response's mean square; below it the Gram matrix is rounding error
 _ROWS_PER_COEFFICIENT = 2  # with fewer, a search can fit anything
 _MIMICKED = 0.1  # others mimic a column if they leave less than this share of its information
-_LEAST_DOUBT = -2.5  # the log Bayes factor above which the data have not ruled a regressor out
+_RULED_OUT = -2.5  # the log Bayes factor below which the data have ruled a regressor out
 
 
 class Groups(NamedTuple):
@@ -103,7 +103,7 @@ def log_bayes_factors(products: Products, groups: Groups, fit: Shrunk) -> Floats
     return _Evidence.of(products, groups, fit).log_bayes_factors
 
 
-def with_doubtful_regressors(products: Products, groups: Groups, fit: Shrunk) -> Shrunk:
+def with_mimicked_regressors(products: Products, groups: Groups, fit: Shrunk) -> Shrunk:
     """Take in the regressors that might act as strongly as the others, for all the data can tell.
 
     Of two columns that have moved together the search keeps one. But should they part, either may
@@ -116,9 +116,9 @@ def with_doubtful_regressors(products: Products, groups: Groups, fit: Shrunk) ->
     evidence = _Evidence.of(products, groups, fit)
     information = np.diag(products.gram)[np.cumsum(groups.sizes) - 1] / fit.noise
     is_mimicked = evidence.precisions < _MIMICKED * information
-    doubtful = groups.is_plain & ~chosen & is_mimicked
-    doubtful &= -np.log1p(usual * evidence.precisions) / 2 > _LEAST_DOUBT
-    return _posterior(products, groups, np.where(doubtful, usual, fit.variances), fit.noise)
+    taken = groups.is_plain & ~chosen & is_mimicked
+    taken &= -np.log1p(usual * evidence.precisions) / 2 > _RULED_OUT
+    return _posterior(products, groups, np.where(taken, usual, fit.variances), fit.noise)
 
 
 def _posterior(products: Products, groups: Groups, variances: Floats, noise: float) -> Shrunk:

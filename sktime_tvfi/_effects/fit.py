@@ -9,6 +9,7 @@ from scipy import special
 from sktime_tvfi._autoregression import ar_terms, damped
 from sktime_tvfi._base.types import Booleans, Floats
 from sktime_tvfi._covariates import MONTHS, Covariates, Cycle
+from sktime_tvfi._effects.calendar import CalendarTerms
 from sktime_tvfi._effects.continuation import Continuation
 from sktime_tvfi._effects.effects import NO_EFFECTS, Effects
 from sktime_tvfi._effects.evidence import (
@@ -18,12 +19,13 @@ from sktime_tvfi._effects.evidence import (
     Shrunk,
     log_bayes_factors,
     shrunk_regression,
-    with_doubtful_regressors,
+    with_mimicked_regressors,
 )
-from sktime_tvfi._effects.holidays import NO_KEY, Holidays, Rule
-from sktime_tvfi._effects.noise import Noise, Sample
+from sktime_tvfi._effects.holidays import Holidays
+from sktime_tvfi._effects.noise import Noise
 from sktime_tvfi._effects.proposals import Group, proposed_groups, waves_of
 from sktime_tvfi._effects.terms import Column, past_design, past_signals
+from sktime_tvfi._seasonal.phases import Sample
 
 _ROUNDS = 3  # the first has no effects to take out of the errors, and a fourth changes little
 _SMOOTH_BANDS = (range(1, 3), range(3, 7))  # harmonics of the cycles that have no whole phases
@@ -38,8 +40,7 @@ class Clues(NamedTuple):
 
     cycles: list[Cycle]  # over which the series or an effect may vary
     past_only: tuple[int, ...] = ()  # positions in X
-    rules: tuple[Rule, ...] = ()  # of holidays
-    week: Cycle | None = None
+    calendar: CalendarTerms | None = None
     proposals: tuple[Group, ...] = ()  # of the regressors' terms
 
 
@@ -78,7 +79,7 @@ def with_proposals(
 
 def fit_effects(y: Floats, covariates: Covariates, clues: Clues) -> Effects:
     """Regress a series on the terms that its clues propose."""
-    if not clues.proposals and not clues.rules:
+    if not clues.proposals and clues.calendar is None:
         return NO_EFFECTS
     regression = _Regression(y, covariates, clues, np.float64)
     sample = regression.sample
@@ -89,7 +90,7 @@ def fit_effects(y: Floats, covariates: Covariates, clues: Clues) -> Effects:
         noise = Noise.fit(regression.remainder(fit), sample, robust=True)
         products = regression.products(noise)
         fit = shrunk_regression(products, regression.groups, fit)
-    fit = with_doubtful_regressors(products, regression.groups, fit)
+    fit = with_mimicked_regressors(products, regression.groups, fit)
     effects = regression.effects(fit, noise)
 
     unknown = [t.signal for t in effects.terms if t.signal.column.position in clues.past_only]
@@ -109,7 +110,7 @@ def _standardised(y: Floats) -> tuple[Floats, float]:
 
 
 class _Regression:
-    """The columns of the regression: the regressors' terms, the holidays', and the background's.
+    """The columns of the regression: the regressors' terms, the calendar's, and the background's.
 
     A trend and smooth seasons compete with the terms, and are then left to the members.
     """
@@ -122,19 +123,18 @@ class _Regression:
         self.terms = tuple(term for group in clues.proposals for term in group.terms)
         blocks = [past_design(self.terms, covariates.exog, self.clock)]
 
-        self.holidays = None
+        self.calendar = clues.calendar
+        if isinstance(self.calendar, Holidays):
+            self.calendar = self.calendar.shaped_by(response[observed], self.clock[observed])
         free_sizes = []
-        if clues.rules and clues.week is not None:
-            self.holidays = Holidays.of(
-                clues.rules, clues.week, response[observed], self.clock[observed]
-            )
-            blocks.append(self.holidays.design(self.clock))
-            free_sizes += self.holidays.group_sizes
+        if self.calendar is not None:
+            blocks.append(self.calendar.design(self.clock))
+            free_sizes += self.calendar.group_sizes
         self.effect_count = sum(map(len, blocks))
 
         background = _smooth_seasons(clues.cycles, self.sample.whole_cycle, self.clock)
         plain = [block for block, term in zip(blocks[0], self.terms, strict=True) if term.is_plain]
-        if not any(_is_time(values, observed) for values in plain):
+        if not _has_time(np.reshape(plain, (-1, len(y))), observed):
             background.append(np.linspace(-1, 1, len(y))[None])
         free_sizes += map(len, background)
 
@@ -157,7 +157,7 @@ class _Regression:
         return self.data[:, -1] - self.data[:, fit.columns] @ fit.coefficients
 
     def effects(self, fit: Shrunk, noise: Noise) -> Effects:
-        """Keep the terms that are in, and all of the holidays', with 0 for any that are out."""
+        """Keep the terms that are in, and all of the calendar's, with 0 for any that are out."""
         chosen = fit.columns[fit.columns < len(self.terms)]
         kept = np.append(chosen, np.arange(len(self.terms), self.effect_count))
         if not len(kept):
@@ -166,7 +166,7 @@ class _Regression:
         return Effects(
             unit=self.unit,
             terms=tuple(self.terms[i] for i in chosen),
-            holidays=self.holidays,
+            calendar=self.calendar,
             centres=self.data[np.ix_(self.sample.observed, kept)].mean(axis=0),
             coefficients=places @ fit.coefficients,
             covariance=places @ fit.covariance @ places.T,
@@ -176,11 +176,13 @@ class _Regression:
 
     def _holiday_sd(self, fit: Shrunk, noise: Noise) -> float:
         """Return the sd that the errors have on holidays, beyond that of other days."""
-        if self.holidays is None:
+        if self.calendar is None:
+            return 0.0
+        marked = self.calendar.is_holiday(self.clock[self.sample.observed])
+        if not marked.any() or marked.all():
             return 0.0
         unweighted = noise._replace(weights=np.ones(len(noise.weights)))
         squares = unweighted.whitened(self.remainder(fit)[:, None], self.sample)[:, 0] ** 2
-        marked = self.holidays.marks(self.clock[self.sample.observed]) != NO_KEY
         # Each coefficient that the data have determined has taken up one holiday's error.
         prior_variances = np.repeat(fit.variances, self.groups.sizes)[fit.columns]
         determined = 1 - np.diag(fit.covariance) / prior_variances
@@ -206,11 +208,14 @@ def excess_variance(sum_of_squares: float, degrees_of_freedom: float, least: flo
     return float(max(mean - least, 0.0))
 
 
-def _is_time(values: Floats, observed: Booleans) -> bool:
-    """Say whether a column is a straight line, and so stands for the trend."""
-    if np.ptp(values[observed]) == 0:
-        return False
-    return bool(abs(np.corrcoef(np.flatnonzero(observed), values[observed])[0, 1]) > _STRAIGHT)
+def _has_time(columns: Floats, observed: Booleans) -> bool:
+    """Say whether any of (columns, n) is a straight line, and so stands for the trend."""
+    times = np.flatnonzero(observed)
+    line = times - times.mean()
+    values = columns[:, observed]
+    values -= values.mean(axis=1, keepdims=True)
+    norms = np.linalg.norm(values, axis=1) * np.linalg.norm(line)
+    return bool(np.any(np.abs(values @ line) > _STRAIGHT * norms))
 
 
 def _smooth_seasons(cycles: list[Cycle], whole_cycle: Cycle | None, clock: Floats) -> list[Floats]:

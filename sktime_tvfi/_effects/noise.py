@@ -9,55 +9,17 @@ import numpy as np
 from scipy import ndimage, sparse
 
 from sktime_tvfi._autoregression import WindowFit, fit_by_bic, usual_windows
-from sktime_tvfi._base.types import Booleans, Floats, Integers
-from sktime_tvfi._covariates import Cycle
+from sktime_tvfi._base.types import Floats
 from sktime_tvfi._seasonal.fit import seasonal_lags
+from sktime_tvfi._seasonal.outliers import outlier_limit
+from sktime_tvfi._seasonal.phases import Sample
 
-_DF = 6.0  # of the t distribution whose likelihood the weights follow
+# Of the t distribution whose likelihood the weights follow. Damping outliers alone, by
+# `robustness_weights`, forecasts series with holidays 0.4% worse.
+_DF = 6.0
 _VOLATILITY_WINDOW = 61  # steps; their mean size errs by a tenth
 _LEAST_VOLATILITY = 0.3  # of the usual, so that no calm stretch rules the fit
-_FEWEST_PERIODS = 3  # for each phase to have a mean of its own
 _FEWEST_FOR_WEIGHTS = 30  # values; with fewer, an outlier cannot be told from an effect
-
-
-class Sample(NamedTuple):
-    """The observed steps, and their phases within the longest cycle that has whole ones."""
-
-    observed: Booleans
-    cycles: list[Cycle]
-    whole_cycle: Cycle | None  # with none, all steps share one phase
-    phases: Integers  # of the observed steps
-    averaging: sparse.csr_array  # (phases, observed steps)
-
-    @classmethod
-    def of(cls, y: Floats, clock: Floats, cycles: list[Cycle]) -> Self:
-        observed = ~np.isnan(y)
-        count = int(observed.sum())
-        whole = [c for c in cycles if c.steps % 1 == 0 and count >= _FEWEST_PERIODS * c.steps]
-        longest = max(whole, key=lambda cycle: cycle.steps, default=None)
-        numbers: Integers = np.zeros(count, dtype=np.int64)
-        if longest is not None:
-            numbers = phase_numbers(longest, clock[observed])
-        _, phases, counts = np.unique(numbers, return_inverse=True, return_counts=True)
-        averaging = sparse.csr_array((1 / counts[phases], (phases, np.arange(count))))
-        return cls(observed, cycles, longest, phases, averaging)
-
-    def phase_means(self, rows: Floats) -> Floats:
-        """Return the mean of each observed step's phase."""
-        return (self.averaging.astype(rows.dtype) @ rows)[self.phases]
-
-    def filled_forward(self, values: Floats) -> Floats:
-        """Give each step that is not observed the row of the last that was."""
-        if self.observed.all():
-            return values
-        times = np.where(self.observed, np.arange(len(values)), self.observed.argmax())
-        return values[np.maximum.accumulate(times)]
-
-
-def phase_numbers(cycle: Cycle, clock: Floats) -> Integers:
-    """Return each step's place within a cycle, from 0."""
-    count = round(cycle.steps)
-    return np.rint(clock[..., cycle.time_unit] / cycle.period * count).astype(np.int64) % count
 
 
 class Noise(NamedTuple):
@@ -133,9 +95,8 @@ def _filtered(values: Floats, fit: WindowFit) -> Floats:
 
 
 def _robust_weights(errors: Floats) -> Floats:
-    """Weight each step by its volatility, and an outlier as a t likelihood would."""
-    sizes = np.abs(errors)
-    sizes = np.minimum(sizes, 10 * sizes.mean())  # one outlier is no volatility
+    """Weight each step by its volatility, and as a t likelihood would."""
+    sizes = np.minimum(np.abs(errors), outlier_limit(errors))  # one outlier is no volatility
     local = ndimage.uniform_filter1d(sizes, _VOLATILITY_WINDOW)
     sds = np.sqrt(np.pi / 2) * np.maximum(local, _LEAST_VOLATILITY * sizes.mean())
     weights = (_DF + 1) / (_DF + (errors / sds) ** 2) * (sizes.mean() / sds) ** 2

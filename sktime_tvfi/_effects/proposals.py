@@ -8,6 +8,7 @@ from scipy import fft
 from sktime_tvfi._base.types import Booleans, Floats
 from sktime_tvfi._covariates import DAYS, MONTHS, YEARS, Cycle
 from sktime_tvfi._effects.terms import Column, Signal, Term, Wave
+from sktime_tvfi._seasonal.phases import FEWEST_PERIODS_FOR_PHASES
 
 _NEAR_LAGS = (1, 2, 3)
 _HALF_LIVES = (1, 4, 16, 64)  # two neighbours mimic any half-life between them
@@ -19,7 +20,6 @@ _MOST_FAR_LAGS = 3
 _CLEAR_CORRELATION = 4.0  # as a t ratio; noise reaches it at one of 200 lags once in eighty
 _MOST_RICH_COLUMNS = 16  # the others act at once and in a straight line, which bounds the time
 _FEWEST_FOR_SHAPES = 30  # values
-_FEWEST_PERIODS = 3  # for an effect to vary over a cycle
 _HARMONIC_BANDS = ((1, 2), (3, 6), (7, 12))  # each has a prior variance of its own
 
 
@@ -112,7 +112,7 @@ def _by_phase(line: Signal, cycles: list[Cycle], count: int) -> list[Group]:
     """Let an effect vary over the day, the week, the year and any other cycle."""
     groups = []
     for cycle in cycles:
-        if cycle.time_unit == MONTHS or count < _FEWEST_PERIODS * cycle.steps:
+        if cycle.time_unit == MONTHS or count < FEWEST_PERIODS_FOR_PHASES * cycle.steps:
             continue
         most = int(cycle.steps / 2)
         if cycle.time_unit == YEARS:

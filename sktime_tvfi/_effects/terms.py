@@ -1,5 +1,6 @@
 """The terms through which a regressor can act: late, fading, bent, or by the time of day."""
 
+from collections.abc import Iterable
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -17,11 +18,13 @@ class Column(NamedTuple):
     centre: float
     scale: float
     persistence: float  # its first autocorrelation, by which a gap is filled
+    # If it stands for the category that has no dummy: the others' dummies. It borrows a position.
+    all_but: tuple[int, ...] = ()
 
     @classmethod
-    def of(cls, position: int, exog: Floats) -> Self:
+    def of(cls, position: int, exog: Floats, all_but: tuple[int, ...] = ()) -> Self:
         """Describe a column. One with two values becomes 0 at the commoner, and 1 or -1."""
-        values = exog[:, position]
+        values = _values(exog, position, all_but)
         values = values[~np.isnan(values)]
         low = values.min()
         spread = float(np.ptp(values)) or 1.0
@@ -30,12 +33,16 @@ class Column(NamedTuple):
         persistence = deviations[1:] @ deviations[:-1] / (deviations @ deviations + 1e-300)
         persistence = max(float(persistence), 0.0)
         if np.all((shares == 0) | (shares == 1)):
-            return cls(position, float(low + spread * round(shares.mean())), spread, persistence)
+            centre = float(low + spread * round(shares.mean()))
+            return cls(position, centre, spread, persistence, all_but)
         centre = float(low + spread * shares.mean())
         return cls(position, centre, spread * float(shares.std()), persistence)
 
+    def values(self, exog: Floats) -> Floats:
+        return _values(exog, self.position, self.all_but)
+
     def standardised(self, exog: Floats) -> Floats:
-        return (exog[..., self.position] - self.centre) / self.scale
+        return (self.values(exog) - self.centre) / self.scale
 
     def past(self, exog: Floats) -> Floats:
         """Return the (n,) standardised values. In a gap, the last one fades."""
@@ -54,6 +61,35 @@ class Column(NamedTuple):
             return values
         last = last_values(past, times, 1, 0.0)
         return continued(last, values.T, np.array([self.persistence])).T
+
+
+def _values(exog: Floats, position: int, all_but: tuple[int, ...]) -> Floats:
+    return 1 - exog[..., all_but].sum(axis=-1) if all_but else exog[..., position]
+
+
+def columns_of(
+    positions: Iterable[int], exog: Floats, categories: tuple[tuple[int, ...], ...]
+) -> list[Column]:
+    """Describe some columns, with the commonest of each set of categories as its baseline.
+
+    The others follow by their counts, and then as they first came. So their names do not matter.
+    """
+    sets = {dummies[0]: dummies for dummies in categories}
+    in_sets = {position for dummies in categories for position in dummies}
+    columns = []
+    for position in positions:
+        if position not in in_sets:
+            columns.append(Column.of(position, exog))
+        elif position in sets:
+            dummies = sets[position]
+            marks = np.column_stack([_values(exog, position, dummies), exog[:, dummies]]) == 1
+            commonest, *others = np.lexsort((marks.argmax(axis=0), -marks.sum(axis=0)))
+            for number in others:
+                if number == 0:
+                    columns.append(Column.of(dummies[commonest - 1], exog, dummies))
+                else:
+                    columns.append(Column.of(dummies[number - 1], exog))
+    return columns
 
 
 class Signal(NamedTuple):

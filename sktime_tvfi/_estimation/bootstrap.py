@@ -41,10 +41,11 @@ def constant_d_statistics(
 
     null = estimate(constant_spec, y, covariates)
     location, scale = null.location_and_scale(np.arange(len(y)), covariates)
-    location = np.where(np.isnan(y), np.nan, location)
+    location = np.where(np.isnan(null.without_halts(y)), np.nan, location)
+    inputs = null.variance_inputs(covariates)
     rng = np.random.default_rng(seed)
     statistics = [statistic(y)]
     for _ in counted(range(count), "bootstrap", count):
         shocks = null.shock.ppf(rng.random(len(y)).clip(1e-16))
-        statistics.append(statistic(location + scale * null.filter.generate(shocks)))
+        statistics.append(statistic(location + scale * null.filter.generate(shocks, inputs=inputs)))
     return np.array(statistics)

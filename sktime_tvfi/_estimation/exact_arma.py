@@ -16,7 +16,7 @@ from sktime_tvfi._estimation.likelihood import IMPOSSIBLE, Likelihood, Point
 from sktime_tvfi._estimation.optimisers import kronecker_points, projected_bfgs
 from sktime_tvfi._estimation.stages import LARGEST_STATIONARY_D, StageResult
 from sktime_tvfi._filter.model import Model
-from sktime_tvfi._filter.toeplitz import Sweep, autocovariances
+from sktime_tvfi._filter.toeplitz import GappedSweep, Sweep, autocovariances
 
 _TOL = 1e-6  # in log-likelihood: a seven-hundredth of a standard error
 _SCOUTING_TOL = 1e-3
@@ -48,7 +48,7 @@ class ExactArmaLikelihood(Likelihood):
         covariances = autocovariances(parameters, len(self.x))
         if not 0 < covariances[0] < _LARGEST_VARIANCE:
             return np.nan, np.nan
-        sweep = Sweep.start(covariances)
+        sweep = Sweep.start(covariances) if self.observed.all() else GappedSweep(covariances)
         sweep.advance(self.x, 0, len(self.x))
         sds = parameters.sigma * sweep.sds[self.observed]
         errors = (self.x - sweep.means)[self.observed]
@@ -103,7 +103,7 @@ def _starts(model: Model, y: Floats, covariates: Covariates) -> list[Point]:
     low, high = model.spec.d_bounds
     d_bounds = (low, min(high, max(_HIGHEST_START, (low + 0.5) / 2)))
     spec = replace(model.spec, exact=False, d_bounds=d_bounds)
-    conditional = stages.first_likelihood(replace(model, spec=spec), y, covariates)
+    conditional = _bridged_likelihood(replace(model, spec=spec), y, covariates)
     names = list(conditional.box)
 
     origin = dict.fromkeys([*names, "sigma"], 0.0)
@@ -114,6 +114,16 @@ def _starts(model: Model, y: Floats, covariates: Covariates) -> list[Point]:
     scout = partial(projected_bfgs, tol=_SCOUTING_TOL)
     peaks = [conditional.maximise(start, names, scout) for start in starts]
     return peaks + starts
+
+
+def _bridged_likelihood(model: Model, y: Floats, covariates: Covariates) -> Likelihood:
+    """Return the fast likelihood, with gaps bridged by straight lines. That will do to scout."""
+    x = model.standardise(y, covariates)
+    observed = ~np.isnan(x)
+    times = np.arange(len(x))
+    return Likelihood.of(
+        model, np.interp(times, times[observed], x[observed]), observed, covariates
+    )
 
 
 def _highest_peak(likelihood: ExactArmaLikelihood, starts: list[Point]) -> Point:

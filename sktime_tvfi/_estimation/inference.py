@@ -2,14 +2,20 @@
 
 from dataclasses import replace
 from itertools import combinations_with_replacement, product
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 from scipy import signal, special
 
 from sktime_tvfi._base.types import Floats
 from sktime_tvfi._covariates import Covariates
-from sktime_tvfi._estimation.likelihood import DF_RANGE, DYNAMICS, LARGEST_PARTIAL_CORRELATION
+from sktime_tvfi._estimation.likelihood import (
+    DF_RANGE,
+    DYNAMICS,
+    LARGEST_PARTIAL_CORRELATION,
+    LARGEST_SKEW,
+    LARGEST_VARIANCE_COEFFICIENT,
+)
 from sktime_tvfi._estimation.optimisers import kronecker_points
 from sktime_tvfi._estimation.parameters import (
     Name,
@@ -21,8 +27,8 @@ from sktime_tvfi._estimation.parameters import (
 from sktime_tvfi._estimation.stages import LARGEST_STATIONARY_D, likelihood_around
 from sktime_tvfi._filter.filter import NOT_GIVEN
 from sktime_tvfi._filter.model import Model
-from sktime_tvfi._filter.spec import largest_root
-from sktime_tvfi._filter.variance import ON_BOUNDARY
+from sktime_tvfi._filter.spec import largest_root, log_prior
+from sktime_tvfi._filter.variance import ON_BOUNDARY, Garch
 
 _Z_95 = float(special.ndtri(0.975))
 _FEWEST_PER_PARAMETER = 5  # observations; with fewer, asymptotic errors mean nothing
@@ -36,7 +42,7 @@ _REGION_ROUNDS = 3
 _REGION_POINTS = 4096
 _REGION_OVERHANG = 0.15  # reaching past the box and clipping puts points on faces: alpha = 0
 
-HELD = "Held fixed, not estimated."
+HELD = "Fixed, not estimated."
 ALIASED = "Not estimated: in this window the column is constant, collinear or rounding noise."
 JOINT_REGION = (
     "No standard error exists: the likelihood can jump in this parameter and often peaks on a "
@@ -62,7 +68,11 @@ class Estimate(NamedTuple):
     note: str = ""
 
     @classmethod
-    def with_error(cls, value: float, std_error: float) -> "Estimate":
+    def with_error(cls, value: float, std_error: float, *, on_logs: bool = False) -> "Estimate":
+        """Give the Wald interval. With `on_logs`, it is symmetric in the logarithm."""
+        if on_logs and value > 0:
+            factor = float(np.exp(min(_Z_95 * std_error / value, 700.0)))
+            return cls(value, std_error, value / factor, value * factor)
         return cls(value, std_error, value - _Z_95 * std_error, value + _Z_95 * std_error)
 
 
@@ -72,6 +82,7 @@ class Covariance(NamedTuple):
     names: list[Name]
     errors: Floats  # (names,); kept apart, as the squares of very large ones would overflow
     correlation: Floats  # (names, names)
+    robust_ratios: dict[Name, float]  # of the robust standard error to the classical one
 
     @property
     def matrix(self) -> Floats:
@@ -95,6 +106,7 @@ def estimates(
     robust : bool
         Whether standard errors are the sandwich ones, or those of the observed information.
     """
+    y = model.without_halts(y)
     names = parameter_names(model)
     too_short = np.sum(~np.isnan(y)) < _FEWEST_PER_PARAMETER * sum(names.values())
     found = {}
@@ -102,7 +114,7 @@ def estimates(
     for name, is_estimated in names.items():
         value = value_of(model, name)
         if not is_estimated:
-            found[name] = Estimate(value, note=ALIASED if name.field == "coefficients" else HELD)
+            found[name] = Estimate(value, note=ALIASED if "coefficients" in name.field else HELD)
         elif model.is_flat:
             found[name] = Estimate(value, note=NO_VARIATION)
         elif too_short:
@@ -115,13 +127,21 @@ def estimates(
             found[name] = Estimate(value, note=FLAT)  # unless the curvature shows a peak
             regular.append(name)
     if model.is_flat or too_short:
-        return found, Covariance([], np.empty(0), np.empty((0, 0)))
+        return found, Covariance([], np.empty(0), np.empty((0, 0)), {})
 
     centres = _regressor_centres(model, y, covariates)
-    loadings = _error_loadings(model, y, covariates, regular, centres, robust=robust)
-    covariance = _covariance(found, loadings, centres)
+    classical, sandwich = _error_loadings(model, y, covariates, regular, centres)
+    ratios = {}
+    for name, row in sandwich.items():
+        ratios[name] = float(
+            np.hypot.reduce(row, initial=0) / np.hypot.reduce(classical[name], initial=0)
+        )
+    loadings = sandwich if robust else classical
+    _move_sigma_to_origin(model, loadings)
+    covariance = Covariance(*_covariance(found, loadings, centres), ratios)
     for name, std_error in zip(covariance.names, covariance.errors.tolist(), strict=True):
-        found[name] = Estimate.with_error(found[name].value, std_error)
+        on_logs = name.field in model.spec.variance.on_logs
+        found[name] = Estimate.with_error(found[name].value, std_error, on_logs=on_logs)
     for name, (lower, upper) in _region_intervals(model, y, covariates).items():
         found[name] = found[name]._replace(lower=lower, upper=upper)
     return found, covariance
@@ -129,7 +149,9 @@ def estimates(
 
 def can_be_zero(model: Model, name: Name) -> bool:
     """Say whether 0 lies inside a parameter's range, as a z test needs it to."""
-    return name.field not in ("sigma", "df") and not is_of_the_variance(model, name)
+    if is_of_the_variance(model, name):
+        return name.field in model.spec.variance.signed
+    return name.field not in ("sigma", "df")
 
 
 def asymptotic_error_of_d(model: Model, count: int) -> float:
@@ -166,10 +188,14 @@ def _why_no_standard_error(model: Model, name: Name) -> str:
         return JOINT_REGION
     if is_of_the_variance(model, name):
         return parameters.variance.why_no_standard_error(name.field)
+    if name.field == "variance_coefficients":
+        coefficient = parameters.variance_coefficients[cast(int, name.position)]
+        return ON_BOUNDARY if abs(coefficient) >= LARGEST_VARIANCE_COEFFICIENT else ""
     unit_root = LARGEST_PARTIAL_CORRELATION - 1e-4
     on_boundary = {
         "d0": presses_on_bound(model, np.array([parameters.d0])),
         "df": not 1.001 * DF_RANGE[0] < parameters.df < 0.999 * DF_RANGE[1],
+        "skew": abs(parameters.skew) >= LARGEST_SKEW,
         "ar": largest_root(np.negative(parameters.ar)) > unit_root,
         "ma": largest_root(parameters.ma) > unit_root,
     }
@@ -183,8 +209,28 @@ def _sample_mean(model: Model, y: Floats, covariates: Covariates) -> Estimate:
     if d >= 0.5:
         return Estimate(mean, note=NOT_STATIONARY)
     average = replace(model, parameters=replace(model.parameters, d0=d))
-    sd_of_sum = value_of(model, Name("sigma")) * average.filter.relative_sd_of_sum(len(y))
+    sd_of_sum = _rms_innovation(model, y, covariates) * average.filter.relative_sd_of_sum(len(y))
     return Estimate.with_error(mean, sd_of_sum / len(y))
+
+
+def _rms_innovation(model: Model, y: Floats, covariates: Covariates) -> float:
+    """Return the root of the innovations' mean variance, in the data's units."""
+    is_sigma = not model.spec.variance.moves or model.spec.variance is Garch
+    if is_sigma and not model.spec.variance_columns:
+        return value_of(model, Name("sigma"))
+    _, trace = model.filtered(y, covariates)
+    return model.scale * float(np.sqrt(np.mean(trace.sd**2)))
+
+
+def _move_sigma_to_origin(model: Model, loadings: dict[Name, Floats]) -> None:
+    """Change sigma's row from the centre of the variance's regressors to where they are 0."""
+    sigma = Name("sigma")
+    if sigma not in loadings or not model.spec.variance_columns:
+        return
+    relative = loadings[sigma] / (model.parameters.sigma * model.scale)
+    for column, centre in enumerate(model.variance_design.centres):
+        relative = relative - centre / 2 * loadings.get(Name("variance_coefficients", column), 0.0)
+    loadings[sigma] = value_of(model, sigma) * relative
 
 
 def _regressor_centres(model: Model, y: Floats, covariates: Covariates) -> Floats:
@@ -197,7 +243,7 @@ def _regressor_centres(model: Model, y: Floats, covariates: Covariates) -> Float
 
 def _covariance(
     found: dict[Name, Estimate], loadings: dict[Name, Floats], centres: Floats
-) -> Covariance:
+) -> tuple[list[Name], Floats, Floats]:
     """Add the sample mean's error to the loadings, and move the mean's from `centres` to X = 0."""
     mean = Name("mean")
     # The sample mean's error is taken as independent of the others, so it gets a column of its own.
@@ -212,7 +258,7 @@ def _covariance(
     matrix = np.reshape([rows[name] for name in names], (len(names), len(loadings) + 1))
     errors = np.hypot.reduce(matrix, axis=1)
     directions = matrix / np.where(errors > 0, errors, 1.0)[:, None]
-    return Covariance(names, errors, directions @ directions.T)
+    return names, errors, directions @ directions.T
 
 
 def _error_loadings(
@@ -221,15 +267,14 @@ def _error_loadings(
     covariates: Covariates,
     names: list[Name],
     centres: Floats,
-    *,
-    robust: bool,
-) -> dict[Name, Floats]:
-    """Return the rows of a square matrix L, such that L L' is the estimates' covariance.
+) -> tuple[dict[Name, Floats], dict[Name, Floats]]:
+    """Return the rows of square matrices L, such that L L' is the classical and robust covariance.
 
     For the information H and the scores S, the classical covariance is H^-1. The robust one is
     White's (1982) H^-1 S S' H^-1, which holds for innovations of any shape. A moving d is held on
     its fitted path. Where H is singular, the ARMA and variance parameters are held too, and get no
-    row. The mean is that at the regressors' `centres`, as it is in estimation.
+    row. The mean is that at the regressors' `centres`, as it is in estimation. The information of
+    any priors counts in H, and in S S'.
 
     Parameters
     ----------
@@ -241,10 +286,9 @@ def _error_loadings(
     names : list of Name
         The parameters in which the likelihood is smooth at its peak.
     centres : (regressors,) array
-    robust : bool
     """
     if not names:
-        return {}
+        return {}, {}
     forced_d = model.trace(y, covariates).d if model.spec.moving else NOT_GIVEN
     steps = np.array([_difference_step(model, covariates, name, centres) for name in names])
 
@@ -255,18 +299,24 @@ def _error_loadings(
             moved = shifted(moved, names[i], shift)
             if names[i].field == "coefficients":
                 moved = shifted(moved, Name("mean"), -shift * centres[names[i].position])
-        return moved.loglik_terms(y, covariates, forced_d)
+        terms = moved.loglik_terms(y, covariates, forced_d)
+        return np.append(terms, log_prior(model.spec, moved.parameters))
 
     # Derivatives are per step of each parameter, by central differences.
     count = len(names)
     scores = np.array([(loglik_terms((i, 1)) - loglik_terms((i, -1))) / 2 for i in range(count)])
+    scores = scores[:, :-1]
     information = np.empty((count, count))
+    of_priors = np.zeros(count)  # they are independent
     for i, j in combinations_with_replacement(range(count), 2):
-        corners = 0.0 * scores[0]
+        corners = np.zeros(1 + scores.shape[1])
         for sign_i, sign_j in product((1, -1), repeat=2):
             corners += sign_i * sign_j * loglik_terms((i, sign_i), (j, sign_j))
         information[i, j] = -np.sum(corners) / 4
         information[j, i] = information[i, j]
+        if i == j:
+            of_priors[i] = max(-corners[-1] / 4, 0.0)
+    scores = np.hstack([scores, np.diag(np.sqrt(of_priors))])
 
     sizes = np.sqrt(np.abs(np.diag(information))) + 1e-300
     correlation = information / np.outer(sizes, sizes)
@@ -276,22 +326,27 @@ def _error_loadings(
             if name.field not in ("ar", "ma") and not is_of_the_variance(model, name):
                 others.append(name)
         if others == names:
-            return {}
-        return _error_loadings(model, y, covariates, others, centres, robust=robust)
-    if robust:
-        influence = np.linalg.solve(correlation, scores / sizes[:, None])
-        root = np.transpose(np.linalg.qr(influence.T, mode="r"))
-    else:
-        root = np.linalg.inv(np.linalg.cholesky(correlation)).T
-    return dict(zip(names, (steps / sizes)[:, None] * root, strict=True))
+            return {}, {}
+        return _error_loadings(model, y, covariates, others, centres)
+    units = (steps / sizes)[:, None]
+    classical = units * np.linalg.inv(np.linalg.cholesky(correlation)).T
+    influence = np.linalg.solve(correlation, scores / sizes[:, None])
+    sandwich = units * np.transpose(np.linalg.qr(influence.T, mode="r"))
+    return dict(zip(names, classical, strict=True)), dict(zip(names, sandwich, strict=True))
 
 
 def _difference_step(model: Model, covariates: Covariates, name: Name, centres: Floats) -> float:
     """Return a step that is well below a parameter's standard error, and stays within its range."""
-    sigma = value_of(model, Name("sigma"))
+    sigma = model.parameters.sigma * model.scale
+    if name.field == "variance_coefficients":
+        return 1e-3 / float(model.variance_design.sizes[name.position])
     if name.field == "coefficients":
         deviations = covariates.exog[:, name.position] - centres[name.position]
         return 1e-3 * sigma / float(np.nanmax(np.abs(deviations)))
+    if name.field in model.spec.variance.signed:
+        return 1e-4
+    if name.field in ("variance_shift", "realized_scale"):
+        return 1e-3 * value_of(model, name)
     if is_of_the_variance(model, name):
         return min(1e-5, abs(value_of(model, name)) / 4)
     if name.field == "d0" and model.spec.exact:

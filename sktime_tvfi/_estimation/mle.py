@@ -1,11 +1,8 @@
 """Maximum likelihood.
 
-The fast likelihood needs a complete, centred series. So where values are missing or the mean has
-coefficients, estimation alternates: maximise over the filter's parameters, then refill the gaps and
-re-solve the regression with the model found, until the likelihood settles.
-
-With many gaps that need not converge: a model that suits the last one's fill can explode on its
-own. So each round is checked by its true likelihood, and a slower, direct search takes over.
+Where the mean has coefficients, estimation alternates: maximise over the filter's parameters, then
+re-solve the regression with the model found, until the likelihood settles. With gaps, the search
+for a moving d takes a likelihood that holds only near the last model, so it goes in rounds too.
 """
 
 from collections.abc import Callable, Iterator
@@ -21,17 +18,18 @@ from sktime_tvfi._estimation.exact_arma import fit_exact_arma
 from sktime_tvfi._estimation.likelihood import DF_RANGE, DYNAMICS
 from sktime_tvfi._estimation.regression import Regression
 from sktime_tvfi._estimation.stages import StageResult
+from sktime_tvfi._filter.halts import can_halt, without_halts
 from sktime_tvfi._filter.model import Model
 from sktime_tvfi._filter.spec import Parameters, Spec
+from sktime_tvfi._filter.variance.inputs import VarianceDesign
 from sktime_tvfi._marginals.shocks import EmpiricalShock
 from sktime_tvfi._seasonal.fit import FEWEST_FOR_A_SEASON, fit_season, seasonal_lags
 
 Stage = Callable[[Floats, Covariates, StageResult], StageResult]
 
 _TOL = 1e-4  # the change in log-likelihood at which the rounds have settled
-_MOST_ROUNDS = 30  # without gaps, three or four are the rule
+_MOST_ROUNDS = 30  # three or four are the rule
 _MOST_SLOW_ROUNDS = 3  # of a stage that costs as much as all of those
-_LARGEST_FALL = 1.0  # in log-likelihood from the best round; a converging fill falls by less
 _EXPLODED = 1e12  # minus the log density of a value, on average
 _WANDERING_D = 0.6  # the paper's bound; there the first value adds about 1% to sigma
 _LARGEST_SIGMA = 1e154  # in sds of the series; the square of a larger one overflows
@@ -49,6 +47,9 @@ def estimate(spec: Spec, y: Floats, covariates: Covariates) -> Model:
     covariates : Covariates
         With a row for each value of y.
     """
+    if spec.variance.moves and can_halt(y):
+        spec = replace(spec, skips_halts=True)
+        y = without_halts(y)
     fit = _fit_with_season if spec.cycles else maximum_likelihood
     model = fit(spec, y, covariates)
     # A series that wanders has no mean, and the filter takes its values before the first to equal
@@ -59,12 +60,7 @@ def estimate(spec: Spec, y: Floats, covariates: Covariates) -> Model:
         from_own_start = fit(replace(spec, mean="gls"), y, covariates)
         if _typical_d(from_own_start, y, covariates) > _WANDERING_D:
             model = from_own_start
-    if not spec.empirical or model.is_flat:
-        return model
-    residuals = model.residuals(y, covariates)
-    if np.ptp(residuals) == 0:
-        return model
-    return replace(model, residual_shock=EmpiricalShock.from_residuals(residuals))
+    return model
 
 
 def _highest_d(spec: Spec) -> float:
@@ -126,6 +122,10 @@ def maximum_likelihood(
     """
     regression = Regression(spec, y, covariates.exog)
     model = regression.ordinary()
+    if spec.variance_columns:
+        regressors = covariates.undivided(spec.variance_columns)
+        design = VarianceDesign.of(regressors, y, centred=spec.sigma is None)
+        model = replace(model, variance_design=design)
     if model.scale == 0:
         return _flat_model(model)
     if spec.sigma is not None and spec.sigma / model.scale > _LARGEST_SIGMA:
@@ -137,16 +137,46 @@ def maximum_likelihood(
     if spec.exact:
         stage = fit_exact_arma if spec.exact_arma else stages.fit_exact
         return alternation.last(stage, StageResult(model, None), _MOST_ROUNDS).model
+    model = alternation.maximised(_with_measure_unit(model, y, covariates))
+    if spec.empirical:
+        model = _with_residual_shock(model, y, covariates)
+    if spec.empirical and spec.variance.centres_its_news:
+        # The news must have mean 0 under the innovations that forecasts draw, or their variance
+        # would drift. Those are known only now.
+        model = alternation.maximised(model)
+    return _with_past_measures(model, y, covariates)
 
-    start = StageResult(replace(model, spec=replace(spec, moving=False)), None)
-    constant = alternation.with_constant_d(start)
-    if not spec.moving:
-        return constant.model
-    return alternation.with_moving_d(constant._replace(model=replace(constant.model, spec=spec)))
+
+def _with_measure_unit(model: Model, y: Floats, covariates: Covariates) -> Model:
+    """Scale a realized measure to the errors of a plain model."""
+    if not model.spec.variance.reads_measure:
+        return model
+    plain_spec = replace(model.spec.homoskedastic_normal(), moving=False, empirical=False)
+    plain = maximum_likelihood(plain_spec, y, covariates, tol=np.inf)
+    x, trace = plain.filtered(y, covariates)
+    design = model.variance_design.with_measure_unit(covariates, x - trace.mean)
+    return replace(model, variance_design=design)
+
+
+def _with_residual_shock(model: Model, y: Floats, covariates: Covariates) -> Model:
+    residuals = model.residuals(y, covariates)
+    if np.ptp(residuals) == 0:
+        return model
+    return replace(model, residual_shock=EmpiricalShock.from_residuals(residuals))
+
+
+def _with_past_measures(model: Model, y: Floats, covariates: Covariates) -> Model:
+    """Give a model with a realized measure the past days from which its paths draw one."""
+    if not model.spec.variance.reads_measure:
+        return model
+    x, trace = model.filtered(y, covariates)
+    measures = model.variance_inputs(covariates).measures / trace.sd
+    design = model.variance_design.with_past_measures((x - trace.mean) / trace.sd, measures)
+    return replace(model, variance_design=design)
 
 
 def true_loglik(model: Model, y: Floats, covariates: Covariates) -> float:
-    """Return the log-likelihood with the model's own fill; minus infinity if it explodes."""
+    """Return the log-likelihood, or minus infinity if the filter explodes."""
     with np.errstate(all="ignore"):
         loglik = float(model.loglik_terms(y, covariates).sum())
     return loglik if loglik > -_EXPLODED * len(y) else -np.inf
@@ -163,7 +193,7 @@ class _Alternation:
         self.covariates = covariates
         self.tol = tol
         self.has_gaps = not regression.observed.all()
-        self.is_needed = self.has_gaps or len(regression.design) > 0
+        self.has_coefficients = len(regression.design) > 0
 
     def _loglik(self, model: Model) -> float:
         return true_loglik(model, self.y, self.covariates)
@@ -176,7 +206,11 @@ class _Alternation:
             model = current.model
             if not self.has_gaps or self._loglik(model) > -np.inf:
                 x = model.standardise(self.y, self.covariates)
-                current = current._replace(model=self.regression.generalised(model, x))
+                current = current._replace(
+                    model=self.regression.generalised(
+                        model, x, model.variance_inputs(self.covariates)
+                    )
+                )
             loglik = self._loglik(current.model)
             yield current, loglik
             if abs(loglik - previous) < self.tol or loglik == -np.inf:
@@ -185,38 +219,23 @@ class _Alternation:
 
     def last(self, stage: Stage, start: StageResult, most_rounds: int) -> StageResult:
         """Return the fit of the last round."""
-        if not self.is_needed:
+        if not self.has_coefficients:
             return stage(self.y, self.covariates, start)
         rounds = list(islice(self._rounds(stage, start), most_rounds))
         return rounds[-1][0]
 
-    def with_constant_d(self, start: StageResult) -> StageResult:
-        """Return the fit of the last round, or search directly if refilling the gaps diverges."""
-        if not self.has_gaps:
-            return self.last(stages.fit_constant_d, start, _MOST_ROUNDS)
-        refilled = self._refilled(start)
-        if refilled is not None:
-            return refilled
-        return self.last(stages.fit_constant_d_directly, start, _MOST_SLOW_ROUNDS)
+    def maximised(self, model: Model) -> Model:
+        """Estimate the filter's parameters afresh, first with d constant."""
+        spec = model.spec
+        start = StageResult(replace(model, spec=replace(spec, moving=False)), None)
+        constant = self.last(stages.fit_constant_d, start, _MOST_ROUNDS)
+        if not spec.moving:
+            return constant.model
+        return self._with_moving_d(constant._replace(model=replace(constant.model, spec=spec)))
 
-    def _refilled(self, start: StageResult) -> StageResult | None:
-        """Return the fit on which the rounds settle; None if they fall, or do not settle."""
-        best = -np.inf
-        if _nests_white_noise(start.model.spec):
-            best = self._loglik(start.model)
-        previous = np.inf
-        for fit, loglik in islice(self._rounds(stages.fit_constant_d, start), _MOST_ROUNDS):
-            best = max(best, loglik)
-            if not loglik > best - _LARGEST_FALL:
-                return None
-            if abs(loglik - previous) < self.tol:
-                return fit
-            previous = loglik
-        return None
-
-    def with_moving_d(self, start: StageResult) -> Model:
+    def _with_moving_d(self, start: StageResult) -> Model:
         """Return the best round's model. Where the constant d is a special case, it competes."""
-        if not self.is_needed:
+        if not (self.has_coefficients or self.has_gaps):
             return stages.fit_moving_d(self.y, self.covariates, start).model
         rounds = []
         if nests_constant_d(start.model.spec):
@@ -224,10 +243,6 @@ class _Alternation:
         rounds += islice(self._rounds(stages.fit_moving_d, start), _MOST_SLOW_ROUNDS)
         best, _ = max(rounds, key=lambda fit_and_loglik: fit_and_loglik[1])
         return best.model
-
-
-def _nests_white_noise(spec: Spec) -> bool:
-    return spec.d0 is None and spec.sigma is None and spec.d_bounds[0] <= 0 <= spec.d_bounds[1]
 
 
 def nests_constant_d(spec: Spec) -> bool:
@@ -243,6 +258,7 @@ def _flat_model(model: Model) -> Model:
         ar=(0.0,) * spec.order[0],
         ma=(0.0,) * spec.order[1],
         variance=spec.variance(),
+        variance_coefficients=(0.0,) * len(spec.variance_columns),
         df=DF_RANGE[1] if spec.student else np.inf,
     )
     for name in DYNAMICS:

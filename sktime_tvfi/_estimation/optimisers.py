@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from sktime_tvfi._base.types import Floats
-from sktime_tvfi._filter.recursion import LANES
+from sktime_tvfi._filter.lanes import LANES
 
 # Takes (points, coordinates), and returns a value for each point.
 Objective = Callable[[Floats], Floats]
@@ -15,6 +15,7 @@ _GRADIENT_STEP = 1e-7  # about the square root of the likelihood's rounding erro
 _CURVATURE_STEP = 1e-3  # wide enough to smooth over the likelihood's small jumps
 # The lengths that a line search tries at once, in Newton steps. Eight fill two vector registers.
 _STEP_LENGTHS = np.array([2.5, 1.0, 0.5, 0.2, 0.06, 0.015, 3e-3, 3e-4])
+_ENOUGH_GAIN = 0.1  # of what a quadratic foretells for a whole step: Armijo's usual rule
 _MOST_ITERATIONS = 200  # a guard; a search that converges takes far fewer
 _VECTOR_WIDTH = 4  # doubles in a register
 
@@ -49,6 +50,7 @@ def projected_bfgs(
     tol: float,
     restart: bool = True,
     gradient_step: float = _GRADIENT_STEP,
+    one_peak: bool = False,
 ) -> Floats:
     """Find a local maximum in a (coordinates, 2) box, stopping once a step gains less than `tol`.
 
@@ -69,6 +71,9 @@ def projected_bfgs(
     restart : bool
     gradient_step : float
         It should be about the square root of the objective's rounding error.
+    one_peak : bool
+        Whether the objective is smooth, with one clear peak. A whole step is then taken with no
+        line search if it gains enough, and the search ends once it expects to gain under `tol`.
 
     Returns
     -------
@@ -89,6 +94,17 @@ def projected_bfgs(
             return point
         step /= max(1.0, np.abs(step).max())
 
+        if one_peak:
+            whole = np.clip(point + step, low, high)
+            expected_gain = np.sum(gradient * step) / 2
+            if expected_gain < tol:
+                return whole
+            new_value, new_gradient = _value_and_gradient(objective, whole, high, gradient_step)
+            if new_value - value > _ENOUGH_GAIN * expected_gain:
+                curvature = _bfgs_update(curvature, whole - point, gradient - new_gradient)
+                point, value, gradient = whole, new_value, new_gradient
+                curvature_is_fresh = False
+                continue
         trials = np.clip(point + _STEP_LENGTHS[:, None] * step, low, high)
         values = objective(trials)
         best = trials[values.argmax()]

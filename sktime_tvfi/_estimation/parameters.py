@@ -3,6 +3,8 @@
 from dataclasses import replace
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from sktime_tvfi._estimation.likelihood import DYNAMICS
 from sktime_tvfi._filter.model import Model
 from sktime_tvfi._filter.spec import Parameters
@@ -39,6 +41,10 @@ def parameter_names(model: Model) -> dict[Name, bool]:
         names[Name(field)] = True
     if spec.student:
         names[Name("df")] = True
+    if spec.skewed:
+        names[Name("skew")] = True
+    for column, size in enumerate(model.variance_design.sizes):
+        names[Name("variance_coefficients", column)] = bool(np.isfinite(size))
     return names
 
 
@@ -57,22 +63,47 @@ def value_of(model: Model, name: Name) -> float:
     if name.field == "mean":
         return model.mean + model.season.centre
     if name.field == "sigma":
-        return model.spec.sigma or model.parameters.sigma * model.scale
+        return model.spec.sigma or model.parameters.sigma * model.scale * _to_origin(model)
     value = getattr(_owner(model, name), name.field)
-    return float(value if name.position is None else value[name.position])
+    if name.position is not None:
+        value = value[name.position]
+    return float(value / _per_unit(model, name))
+
+
+def _to_origin(model: Model) -> float:
+    """Return the factor from sigma at the centre of the variance's regressors to sigma at 0."""
+    design = model.variance_design
+    exponent = -np.sum(design.centres / design.sizes * model.parameters.variance_coefficients) / 2
+    with np.errstate(over="ignore"):
+        return float(np.exp(exponent))
+
+
+def _per_unit(model: Model, name: Name) -> float:
+    """Return how far the value that a model keeps moves with a unit of the one that users see."""
+    design = model.variance_design
+    if name.field == "sigma":
+        return 1 / model.scale
+    if name.field == "variance_coefficients":
+        return float(design.sizes[name.position])
+    if name.field == "realized_scale" and model.scale and np.isfinite(design.measure_unit):
+        return (design.measure_unit / model.scale) ** 2
+    return 1.0
 
 
 def shifted(model: Model, name: Name, shift: float) -> Model:
-    """Return the model with one parameter moved by so much, in the data's units."""
+    """Return the model with one parameter moved by so much, in the data's units.
+
+    sigma is that at the centre of the variance's regressors, as it is in estimation.
+    """
     owner = _owner(model, name)
     value = getattr(owner, name.field)
-    if name.field == "sigma":
-        value = value + shift / model.scale
-    elif name.position is None:
+    shift *= _per_unit(model, name)
+    if name.position is None:
         value = value + shift
     else:
         value = list(value)
         value[name.position] += shift
+        value = tuple(value)
     moved: Any = replace(owner, **{name.field: value})
 
     if owner is model:

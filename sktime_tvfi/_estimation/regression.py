@@ -5,13 +5,17 @@ from dataclasses import replace
 import numpy as np
 
 from sktime_tvfi._base.types import Floats
+from sktime_tvfi._filter.filter import Trace
 from sktime_tvfi._filter.model import Model
 from sktime_tvfi._filter.spec import Parameters, Spec
+from sktime_tvfi._filter.variance.inputs import NO_INPUTS, VarianceInputs
 from sktime_tvfi._least_squares import estimable_columns, least_squares
+from sktime_tvfi._marginals.skewed import Skewing
 
 # Residuals below this share of the largest value are rounding error, and the series is flat.
 _ROUNDING = 8 * np.finfo(float).eps
 _SOLVER_ROUNDING = 1e3  # how many times as much the normal equations can leave
+_DIFFERENCE_STEP = 1e-7  # in sds of the series: about the square root of the filter's rounding
 
 
 class Regression:
@@ -67,7 +71,7 @@ class Regression:
             scale = largest * float(np.sqrt(np.mean((residuals / largest) ** 2)))
         return self._with_solution(Model(self.spec, Parameters(), scale), solution)
 
-    def generalised(self, model: Model, x: Floats) -> Model:
+    def generalised(self, model: Model, x: Floats, inputs: VarianceInputs = NO_INPUTS) -> Model:
         """Take a step of Fisher scoring from a model whose standardised series is x.
 
         That is least squares on columns whitened by the model's filter, with its path of d held. A
@@ -79,24 +83,37 @@ class Regression:
             Its mean, slope and coefficients are replaced, and the rest is kept.
         x : (n,) array
             With NaN where y is missing.
+        inputs : VarianceInputs
+            Those of its variance, if it has any.
         """
         if not len(self.design):
             return model
-        trace, _ = model.filter.run(x)
-        errors = x - trace.mean
-        rows = np.vstack([self.response, self.design])
-        for row in rows:
-            row -= model.filter.run(row, forced_d=trace.d)[0].mean
-        weights = trace.sd**-2.0
+        trace, _ = model.filter.run(x, inputs=inputs)
+        z = (x - trace.mean) / trace.sd
+        columns = np.vstack([self.response, self.design])
+        rows = np.array([model.filter.whitened(column, trace, inputs) for column in columns])
+        # The score of z is -weights (z - mode).
+        weights = np.ones(len(x))
+        skewing = Skewing.of(model.parameters.df, model.parameters.skew)
         if model.spec.student:
             df = model.parameters.df
-            weights *= (df + 1) / (df - 2 + (errors / trace.sd) ** 2)
-
+            stretches = skewing.stretch_at(z)
+            weights = (df + 1) * stretches**2 / (df - 2 + ((z - skewing.mode) * stretches) ** 2)
+            rows[0] -= model.scale * trace.sd * skewing.mode
+        squares = np.nan_to_num(weights * (z - skewing.mode) * z)
+        weights = weights / trace.sd**2
         observed = self.observed
         if model.spec.variance.moves:
-            more_rows, more_weights = _variance_rows(model, rows, errors, trace.sd, weights)
-            rows = np.hstack([rows, more_rows])
-            weights = np.append(weights, more_weights)
+            columns[0] -= model.scale * x  # what the present coefficients explain
+            columns[0] /= model.scale
+            slopes = _slopes_of_log_variance(model, x, columns, trace, inputs)
+            # The expected curvature is 1/2. After an outlier the observed one keeps the step short.
+            curvatures = np.maximum(squares - 0.5, 0.5)
+            # These pseudo-observations make least squares a step of Engle's (1982) scoring
+            # algorithm: a coefficient adds (squares - 1) / 2 times its slope to the score.
+            slopes[0] = model.scale * (slopes[0] + (squares - 1) / 2 / curvatures)
+            rows = np.hstack([rows, slopes])
+            weights = np.append(weights, curvatures)
             observed = np.tile(observed, 2)
         rows = rows[:, observed]
         return self._with_solution(model, least_squares(rows[0], rows[1:], weights[observed]))
@@ -120,36 +137,16 @@ class Regression:
         )
 
 
-def _variance_rows(
-    model: Model, rows: Floats, errors: Floats, sd: Floats, weights: Floats
-) -> tuple[Floats, Floats]:
-    """Return the pseudo-observations and weights through which coefficients move the variance.
-
-    Beside the whitened response and columns in `rows`, they make least squares a step of Engle's
-    (1982) scoring algorithm. A coefficient adds (w e^2 - 1) h' / 2h to the score, where w is a
-    step's weight and h' the derivative of its variance.
-
-    Parameters
-    ----------
-    model : Model
-    rows : (1 + columns, n) array
-    errors, sd, weights : (n,) arrays
-        The one-step errors of x, their sds, and each step's weight.
-
-    Returns
-    -------
-    rows : (1 + columns, n) array
-    weights : (n,) array
-    """
-    errors = np.nan_to_num(errors)
-    columns = np.nan_to_num(rows)
-    columns[0] -= model.scale * errors  # what the present coefficients explain
-    slopes = model.parameters.variance.derivatives(errors, -columns) / sd**2
-    squares = np.nan_to_num(weights) * errors**2
-    # The expected curvature is 1/2. After an outlier the observed one keeps the step short.
-    curvatures = np.maximum(squares - 0.5, 0.5)
-    slopes[0] += model.scale * (squares - 1) / 2 / curvatures
-    return slopes, curvatures
+def _slopes_of_log_variance(
+    model: Model, x: Floats, columns: Floats, trace: Trace, inputs: VarianceInputs
+) -> Floats:
+    """Return the derivatives of log h_t as each of the (columns, n) is taken off x."""
+    slopes = np.zeros(columns.shape)
+    for slope, column in zip(slopes, columns, strict=True):
+        step = _DIFFERENCE_STEP / max(np.nanmax(np.abs(column)), 1.0)
+        moved, _ = model.filter.run(x - step * column, forced_d=trace.d, inputs=inputs)
+        slope[:] = 2 * np.log(moved.sd / trace.sd) / step
+    return slopes
 
 
 def _exact_mean(values: Floats) -> Floats:

@@ -16,7 +16,10 @@ def ljung_box(values: Floats, lags: int) -> float:
 
 
 def jarque_bera(values: Floats) -> float:
-    """Return n (skewness^2 / 6 + excess kurtosis^2 / 24)."""
+    """Return n (skewness^2 / 6 + excess kurtosis^2 / 24).
+
+    Auto needs it for every candidate, and scipy's takes many times as long.
+    """
     z = (values - values.mean()) / values.std()
     squares = z * z
     skewness = np.mean(squares * z)

@@ -9,12 +9,11 @@ from scipy import optimize
 
 from sktime_tvfi._base.types import Floats
 from sktime_tvfi._covariates import Covariates
-from sktime_tvfi._estimation.likelihood import DYNAMICS, DirectLikelihood, Likelihood, Point
-from sktime_tvfi._estimation.optimisers import differential_evolution, grid_refine, projected_bfgs
+from sktime_tvfi._estimation.likelihood import DYNAMICS, GappedLikelihood, Likelihood, Point
+from sktime_tvfi._estimation.optimisers import differential_evolution, projected_bfgs
 from sktime_tvfi._filter.filter import Filter
 from sktime_tvfi._filter.model import Model
 from sktime_tvfi._filter.spec import Parameters, largest_root
-from sktime_tvfi._filter.variance import VarianceProcess
 
 LARGEST_STATIONARY_D = 0.5 - 1e-6
 _TOL = 1e-4  # in log-likelihood: a seventieth of a standard error
@@ -40,26 +39,17 @@ class StageResult(NamedTuple):
 
 
 def likelihood_around(model: Model, y: Floats, covariates: Covariates) -> Likelihood:
-    """Build the likelihood of y less the model's location, with gaps filled by its predictions."""
+    """Build the fast likelihood of y less the model's location. With gaps, it holds near there."""
     x = model.standardise(y, covariates)
     observed = ~np.isnan(x)
     if not observed.all():
-        x = np.where(observed, x, model.filter.run(x)[0].mean)
-    return Likelihood(model.spec, x, observed, model.scale)
-
-
-def first_likelihood(model: Model, y: Floats, covariates: Covariates) -> Likelihood:
-    """Do the same for a model with no parameters yet, bridging gaps by straight lines."""
-    x = model.standardise(y, covariates)
-    observed = ~np.isnan(x)
-    if not observed.all():
-        times = np.arange(len(x))
-        x = np.interp(times, times[observed], x[observed])
-    return Likelihood(model.spec, x, observed, model.scale)
+        inputs = model.variance_inputs(covariates)
+        x = model.filter.without_gaps(x, model.filter.run(x, inputs=inputs)[0], inputs)
+    return Likelihood.of(model, x, observed, covariates)
 
 
 def fit_constant_d(y: Floats, covariates: Covariates, current: StageResult) -> StageResult:
-    """Estimate the filter's parameters, with gaps filled by the current model.
+    """Estimate the filter's parameters.
 
     Parameters
     ----------
@@ -70,19 +60,10 @@ def fit_constant_d(y: Floats, covariates: Covariates, current: StageResult) -> S
     current : StageResult
         The last round's result. Without a point, the search runs from several starts.
     """
-    if current.point is None:
-        return _maximise_constant_d(first_likelihood(current.model, y, covariates), current)
-    return _maximise_constant_d(likelihood_around(current.model, y, covariates), current)
-
-
-def fit_constant_d_directly(y: Floats, covariates: Covariates, current: StageResult) -> StageResult:
-    """Do the same more slowly, with each parameter vector filling the gaps for itself."""
-    model = current.model
-    x = model.standardise(y, covariates)
-    return _maximise_constant_d(DirectLikelihood(model.spec, x, ~np.isnan(y), model.scale), current)
-
-
-def _maximise_constant_d(likelihood: Likelihood, current: StageResult) -> StageResult:
+    x = current.model.standardise(y, covariates)
+    observed = ~np.isnan(x)
+    kind = Likelihood if observed.all() else GappedLikelihood
+    likelihood = kind.of(current.model, x, observed, covariates)
     names = [*likelihood.box, "sigma"]
     point = dict.fromkeys(names, 0.0) | _STARTS | likelihood.spec.variance.starts
     point |= current.point or {}
@@ -91,8 +72,11 @@ def _maximise_constant_d(likelihood: Likelihood, current: StageResult) -> StageR
     elif current.point is not None:
         point = _local_maximum(likelihood, point)
     else:
-        peaks = [_local_maximum(likelihood, start) for start in first_points(likelihood, point)]
+        scout = likelihood if observed.all() else _stand_in(likelihood, point)
+        peaks = [_local_maximum(scout, start) for start in first_points(scout, point)]
         point = max(peaks, key=partial(_penalised_loglik, likelihood))
+        if scout is not likelihood:
+            point = _local_maximum(likelihood, point)
 
     parameters = likelihood.parameters(point)
     if likelihood.is_concentrated:
@@ -101,21 +85,33 @@ def _maximise_constant_d(likelihood: Likelihood, current: StageResult) -> StageR
     return StageResult(model, {name: point[name] for name in names})
 
 
+def _stand_in(gapped: Likelihood, point: Point) -> Likelihood:
+    """Return the fast likelihood that holds near plain FI. It will do to scout for peaks."""
+    plain = gapped.with_spec(gapped.spec.homoskedastic_normal())
+    own = Filter(plain.spec, plain.parameters(_with_best_d(plain, point))).linear()
+    x = own.without_gaps(gapped.x, own.run(gapped.x)[0])
+    return Likelihood(gapped.spec, x, gapped.observed, gapped.scale, gapped.inputs, gapped.shocks)
+
+
 def _local_maximum(likelihood: Likelihood, point: Point) -> Point:
-    return likelihood.maximise(point, list(likelihood.box), partial(projected_bfgs, tol=_TOL))
+    spec = likelihood.spec
+    # Priors leave the variance no ridges. ARMA terms have them, and a moving d has jumps.
+    one_peak = bool(spec.variance.priors) and not (spec.moving or any(spec.order) or spec.period)
+    one_peak |= isinstance(likelihood, GappedLikelihood)  # it starts near one, and is slow
+    optimiser = partial(projected_bfgs, tol=_TOL, one_peak=one_peak)
+    return likelihood.maximise(point, list(likelihood.box), optimiser)
 
 
 def _with_best_d(likelihood: Likelihood, point: Point) -> Point:
     if "d0" not in likelihood.box:
         return point
-    objective = partial(likelihood.loglike_grid, point, ["d0"])
-    return point | {"d0": grid_refine(objective, *likelihood.box["d0"])}
+    return point | {"d0": likelihood.best_d(point)}
 
 
 def first_points(likelihood: Likelihood, point: Point) -> list[Point]:
     """Start from plain FI, and from the other peaks that ARMA terms tend to make."""
     spec = likelihood.spec
-    plain = likelihood.with_spec(replace(spec, variance=VarianceProcess, student=False, sigma=None))
+    plain = likelihood.with_spec(spec.homoskedastic_normal())
     starts = [_with_best_d(plain, point)]
     d = starts[0].get("d0", 0.0)
     lowest_d = spec.d_bounds[0]

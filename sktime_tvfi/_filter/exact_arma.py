@@ -11,10 +11,11 @@ import numpy as np
 
 from sktime_tvfi._base.limits import MAX_EXACT_ARMA_LENGTH, check_limit
 from sktime_tvfi._base.types import Floats, Integers
-from sktime_tvfi._filter import passes
+from sktime_tvfi._filter import tracking
 from sktime_tvfi._filter.filter import NOT_GIVEN, Filter, Trace
 from sktime_tvfi._filter.predictor import States, steps_taken
-from sktime_tvfi._filter.toeplitz import Sweep, autocovariances
+from sktime_tvfi._filter.toeplitz import GappedSweep, Sweep, autocovariances
+from sktime_tvfi._filter.variance.inputs import NO_INPUTS, NO_PATH_INPUTS, VarianceInputs
 
 _COLUMNS_AT_ONCE = 64  # of L, for paths; enough for a matrix product to run at full speed
 
@@ -33,6 +34,17 @@ class ExactArmaFilter(Filter):
     def _sweep(self, length: int) -> Sweep:
         return Sweep.start(autocovariances(self.parameters, max(length, 1)))
 
+    def _sweep_over(self, x: Floats, length: int) -> Sweep | GappedSweep:
+        if self.carries_gaps(x):
+            return GappedSweep(autocovariances(self.parameters, length))
+        return self._sweep(length)
+
+    def _trace_of(self, sweep: Sweep | GappedSweep, steps: slice) -> Trace:
+        sds = sweep.sds[steps]
+        own_sds = sweep.plain.sds[steps] if isinstance(sweep, GappedSweep) else sds
+        d = np.full(len(sds), self.parameters.d0)
+        return Trace(sweep.means[steps], self.parameters.sigma * sds, d, sds / own_sds)
+
     def exact_factors(self, times: Integers) -> tuple[Floats, Floats]:
         """Return a_t, which is 1 here, and the innovations' sds in units of sigma."""
         length = int(times.max()) + 1
@@ -45,24 +57,51 @@ class ExactArmaFilter(Filter):
         x: Floats,
         *,
         start: States | None = None,
-        keep: Integers = passes.NO_STATES,
+        keep: Integers = tracking.NO_STATES,
         shocks: Floats = NOT_GIVEN,
         forced_d: Floats = NOT_GIVEN,
+        inputs: VarianceInputs = NO_INPUTS,
+        forced_sd: Floats = NOT_GIVEN,
+        with_errors: bool = True,
     ) -> tuple[Trace, States]:
-        """Filter x on from the last state in `start`. `forced_d` can only repeat the constant d."""
+        """Filter x on from the last state in `start`. What is forced can only repeat the model."""
         assert not len(shocks), "values are drawn by `simulate`"
         first = steps_taken(start)
         series = np.append([] if start is None else start.vectors[0, :first], x)
-        sweep = self._sweep(len(series))
+        sweep = self._sweep_over(series, len(series))
         sweep.advance(series, 0, len(series))
-        trace = Trace(
-            mean=sweep.means[first : len(series)],
-            sd=self.parameters.sigma * sweep.sds[first : len(series)],
-            d=np.full(len(x), self.parameters.d0),
-        )
-        return trace, _SharedPast(keep, series[None])
+        return self._trace_of(sweep, slice(first, len(series))), _SharedPast(keep, series[None])
 
-    def simulate(self, states: States, steps: Integers, shocks: Floats) -> tuple[Floats, Floats]:
+    def gap_effects(self, states: States, steps: Integers) -> Floats:
+        past = states.vectors[0, : states.times.max()]
+        if not self.carries_gaps(past):
+            return np.zeros((0, len(steps), len(states.times)))
+        sweep = GappedSweep(autocovariances(self.parameters, len(past) + _checked_horizon(steps)))
+        by_origin = {}
+        done = 0
+        for origin in np.argsort(states.times).tolist():
+            time = int(states.times[origin])
+            sweep.advance(past, done, time)
+            done = time
+            by_origin[origin] = sweep.errors[:, time + steps - 1]
+        effects = np.zeros((max(map(len, by_origin.values())), len(steps), len(by_origin)))
+        for origin, own in by_origin.items():
+            effects[: len(own), :, origin] = self.parameters.sigma * own
+        return effects
+
+    def smooth(self, x: Floats, inputs: VarianceInputs = NO_INPUTS) -> Trace:
+        sweep = GappedSweep(autocovariances(self.parameters, len(x)), smooths=True)
+        sweep.advance(x, 0, len(x))
+        sweep.sds = np.sqrt(sweep.settled + np.sum(sweep.errors**2, axis=0))
+        return self._trace_of(sweep, slice(None))
+
+    def simulate(
+        self,
+        states: States,
+        steps: Integers,
+        shocks: Floats,
+        inputs: VarianceInputs = NO_PATH_INPUTS,
+    ) -> tuple[Floats, Floats]:
         """Return the mean of x_t given the path before it, and room for its sd.
 
         Parameters
@@ -83,7 +122,7 @@ class ExactArmaFilter(Filter):
         times = states.times
         horizon = _checked_horizon(steps)
         past = np.append(states.vectors[0, : times.max()], np.full(horizon, np.nan))
-        sweep = self._sweep(len(past))
+        sweep = self._sweep_over(past[:-horizon], len(past))
         means = np.empty((len(steps), len(times), shocks.shape[1]))
         done = 0
         for origin in np.argsort(times).tolist():

@@ -12,11 +12,6 @@ _POINTS_PER_STRATUM = 8  # of the midpoint rule; more move an outer stratum by u
 _MOST_CACHED = 2**20  # draws, of 16 bytes each
 
 
-def uniform_draws(horizon: int, n_paths: int, seed: int) -> Floats:
-    """Return independent levels above 0, at which any shock has a finite quantile."""
-    return np.random.default_rng(seed).random((horizon, n_paths)).clip(1e-16)
-
-
 class BalancedShocks:
     """Shocks of any distribution, with far less sampling error than independent ones.
 

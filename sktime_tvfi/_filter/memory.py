@@ -51,8 +51,17 @@ def tracking_basis(low: float, high: float) -> Basis:
 
 def search_basis(low: float, high: float, length: int) -> Basis:
     """Return a smaller basis, accurate enough to compare likelihoods at this length."""
-    capacity = max(_LEAST_CAPACITY, 2 ** math.ceil(math.log2(length)))
+    capacity = _capacity(length)
     return _basis(low, high, capacity, _SEARCH_ERROR, _d_error(high - low, capacity))
+
+
+def gap_basis(d: float, length: int) -> Basis:
+    """Return a basis for comparing Kalman filters, whose time grows as the square of its size."""
+    return _basis(d, d, _capacity(length), _PATH_ERROR, _PATH_ERROR)
+
+
+def _capacity(length: int) -> int:
+    return max(_LEAST_CAPACITY, 2 ** math.ceil(math.log2(length)))
 
 
 def path_basis(low: float, high: float) -> Basis:

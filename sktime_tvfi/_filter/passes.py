@@ -1,21 +1,24 @@
-"""Two of the loops over the recursion: many parameter vectors, and one series."""
+"""The first loop over the recursion: the likelihood of many parameter vectors."""
 
 import math
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from sktime_tvfi._base.jit import kernel, require
+from sktime_tvfi._base.jit import kernel, require, stage
 from sktime_tvfi._base.types import Booleans, Floats, Integers
-from sktime_tvfi._filter.memory import Basis, push_value, sum_over_lags
-from sktime_tvfi._filter.recursion import (
+from sktime_tvfi._filter.lanes import (
     CARRIED,
     DF,
     DU_DR,
+    FACTOR,
     INVERSE_SD,
     J_WEIGHT,
     LANES,
+    LEFT,
+    MODE,
     PACKED,
+    RIGHT,
     ROWS,
     E,
     G,
@@ -25,13 +28,18 @@ from sktime_tvfi._filter.recursion import (
     R,
     Switches,
     U,
+)
+from sktime_tvfi._filter.recursion import (
     advance,
     derive,
     evaluate,
     link,
     predict_short_memory,
     record_short_memory,
+    scale_variance,
 )
+from sktime_tvfi._filter.variance.inputs import NO_INPUTS, VarianceInputs
+from sktime_tvfi._filter.variance.long_memory import read_measure
 from sktime_tvfi._filter.vectors import aligned_zeros, lane_stage
 
 # Logarithms are slow and scalar, so they are taken of products of this many terms.
@@ -42,7 +50,6 @@ _WORK_ROWS = ROWS + 5
 _SQUARES, _VARIANCE_PRODUCT, _TAIL_PRODUCT, _TOTAL_U, _TOTAL_SLOPE = range(
     ROWS * LANES, _WORK_ROWS * LANES, LANES
 )
-NO_STATES = np.empty(0, dtype=np.int64)
 
 
 class PackedParameters(NamedTuple):
@@ -53,36 +60,42 @@ class PackedParameters(NamedTuple):
     offsets: Integers  # how far back in the ring each ARMA term reads
     coefficients: Floats  # a row for each parameter vector, a column for each ARMA term
     ring_size: int
+    process: Floats  # a row for each parameter vector, in the order of the variance process's rows
+    variance_coefficients: Floats  # a row for each parameter vector, a column for each regressor
+
+    def of(self, vectors: slice) -> "PackedParameters":
+        """Return some of the parameter vectors."""
+        return self._replace(
+            packed=self.packed[vectors],
+            coefficients=self.coefficients[vectors],
+            process=self.process[vectors],
+            variance_coefficients=self.variance_coefficients[vectors],
+        )
+
+    @property
+    def summary_start(self) -> int:
+        """Where the lag summary starts in a state."""
+        return CARRIED + self.switches.variance_states + self.ring_size
+
+    def check(self, inputs: VarianceInputs, steps: int) -> None:
+        """Require the variance's inputs for so many steps of one series."""
+        if self.switches.has_factor:
+            rows, columns = inputs.regressors.shape
+            require(rows >= steps, "the variance's regressors at each step")
+            require(columns == self.variance_coefficients.shape[1], "each of those regressors")
+        require(not self.switches.has_measure or len(inputs.measures) >= steps, "each measure")
 
 
 class Sums(NamedTuple):
     """What a likelihood is made of, with an entry for each parameter vector."""
 
     squares: Floats  # of z_t = e_t / sqrt(h_t)
-    log_variances: Floats  # only with GARCH
+    log_variances: Floats  # only where the variance changes
     log_tails: Floats  # of log(1 + z_t^2 / (df - 2)); only with t shocks
 
     def of(self, vectors: slice) -> "Sums":
         """Return views of some vectors' entries."""
         return Sums(self.squares[vectors], self.log_variances[vectors], self.log_tails[vectors])
-
-
-class FilterInput(NamedTuple):
-    """What drives one series, with an entry for each step."""
-
-    x: Floats  # NaN where it is missing, or is to be drawn
-    shocks: Floats  # what draws a NaN; empty if NaN is missing
-    forced_r: Floats  # replaces the path of r, unless empty
-
-
-class FilterOutput(NamedTuple):
-    """Where the filter writes what it finds on one series."""
-
-    predictions: Floats
-    h: Floats
-    r: Floats
-    keep: Integers  # the sorted counts of steps after which the state is wanted
-    states: Floats
 
 
 class Workspace(NamedTuple):
@@ -91,6 +104,8 @@ class Workspace(NamedTuple):
     lanes: Floats
     coefficients: Floats  # a row for each ARMA term, a column for each lane
     ring: Floats  # a row for each recent u and e, a column for each lane
+    process: Floats  # the rows of the variance process
+    variance_coefficients: Floats  # a row for each regressor, a column for each lane
 
     @classmethod
     def loaded(cls, parameters: PackedParameters, vectors: slice, width: int) -> "Workspace":
@@ -101,7 +116,24 @@ class Workspace(NamedTuple):
         coefficients = np.empty((len(parameters.offsets), width))
         coefficients[:] = parameters.coefficients[vectors].T
         ring = np.zeros((parameters.ring_size, width))
-        return cls(lanes.ravel(), coefficients, ring)
+        process = zeros((parameters.process.shape[1], LANES))
+        process[:, :width] = parameters.process[vectors].T
+        variance_coefficients = np.empty((parameters.variance_coefficients.shape[1], width))
+        variance_coefficients[:] = parameters.variance_coefficients[vectors].T
+        return cls(lanes.ravel(), coefficients, ring, process.ravel(), variance_coefficients)
+
+
+class Steps(NamedTuple):
+    """What the likelihood's loop reads, with a row for each step."""
+
+    # The fractional difference as a polynomial in r, from `difference_polynomials`. It is
+    # (steps, columns, terms), with one column unless each lane has a mean of its own.
+    polynomials: Floats
+    observed: Booleans  # whether the step has a value
+    variance: VarianceInputs = NO_INPUTS
+
+    def take(self, steps: slice) -> "Steps":
+        return Steps(self.polynomials[steps], self.observed[steps], self.variance.take(steps))
 
 
 class Shifts(NamedTuple):
@@ -117,30 +149,18 @@ def lane_groups(count: int) -> list[slice]:
     return [slice(first, min(first + LANES, count)) for first in range(0, count, LANES)]
 
 
-def likelihood_sums(polynomials: Floats, observed: Booleans, parameters: PackedParameters) -> Sums:
-    """Run each parameter vector over one series, by (5).
-
-    Parameters
-    ----------
-    polynomials : (steps, terms) array
-        Each step's fractional difference as a polynomial in r, from `difference_polynomials`.
-    observed : (steps,) array
-        Whether each step has a value.
-    parameters : PackedParameters
-        Any number of parameter vectors.
-    """
+def likelihood_sums(steps: Steps, parameters: PackedParameters) -> Sums:
+    """Run any number of parameter vectors over one series, by (5)."""
     count = len(parameters.packed)
     totals = Sums(np.zeros(count), np.zeros(count), np.zeros(count))
-    one_column = polynomials[:, None]
     for vectors in lane_groups(count):
         workspace = Workspace.loaded(parameters, vectors, vectors.stop - vectors.start)
-        add_likelihood(one_column, observed, parameters, workspace, totals.of(vectors), None)
+        add_likelihood(steps, parameters, workspace, totals.of(vectors), None)
     return totals
 
 
 def add_likelihood(
-    polynomials: Floats,
-    observed: Booleans,
+    steps: Steps,
     parameters: PackedParameters,
     workspace: Workspace,
     sums: Sums,
@@ -150,10 +170,8 @@ def add_likelihood(
 
     Parameters
     ----------
-    polynomials : (steps, columns, terms) array
-        As in `likelihood_sums`, for each column. Without `shifts` there is one column.
-    observed : (steps,) array
-        Whether each step has a value.
+    steps : Steps
+        Without `shifts`, its polynomials have one column.
     parameters : PackedParameters
         The model, of which the workspace holds some vectors.
     workspace : Workspace
@@ -163,16 +181,16 @@ def add_likelihood(
     shifts : Shifts or None
         How each lane weighs the columns.
     """
-    require(len(observed) >= len(polynomials), "to know of each step whether it was observed")
+    require(len(steps.observed) >= len(steps.polynomials), "to know which steps were observed")
+    parameters.check(steps.variance, len(steps.polynomials))
     require(len(sums.squares) == workspace.ring.shape[1], "a sum for each lane")
     switches = parameters.switches
-    _sum_likelihood(polynomials, observed, switches, parameters.offsets, workspace, sums, shifts)
+    _sum_likelihood(steps, switches, parameters.offsets, workspace, sums, shifts)
 
 
 @kernel
 def _sum_likelihood(
-    polynomials: Floats,
-    observed: Booleans,
+    steps: Steps,
     switches: Switches,
     offsets: Integers,
     workspace: Workspace,
@@ -180,7 +198,10 @@ def _sum_likelihood(
     shifts: Shifts | None,  # given None, numba compiles a copy without the code for them
 ) -> None:
     """Do the work of `add_likelihood`."""
+    polynomials = steps.polynomials
+    has_inputs = switches.has_factor or switches.has_measure
     lanes = workspace.lanes
+    process = workspace.process
     coefficients = workspace.coefficients
     ring = workspace.ring
     width = len(sums.squares)
@@ -190,27 +211,42 @@ def _sum_likelihood(
     for start in range(0, len(polynomials), _TERMS_PER_LOG):
         _clear_totals(lanes, width)
         for t in range(start, min(start + _TERMS_PER_LOG, len(polynomials))):
-            seen = observed[t]
+            seen = steps.observed[t]
             if shifts is not None:
                 if t < len(shifts.path):
                     for i in range(width):
                         shifts.path[t, i] = lanes[R + i]
                 _evaluate_columns(lanes, polynomials[t], shifts.weights, width)
-            elif width == LANES and not len(offsets):
+            elif width == LANES and not len(offsets) and not has_inputs:
                 # The step below, for a global search. A constant width keeps lanes in registers.
                 evaluate(lanes, polynomials[t, 0], all_lanes)
                 _set_error(lanes, switches, seen, all_lanes)
-                advance(lanes, switches, seen, all_lanes)
+                advance(lanes, process, switches, seen, all_lanes)
                 continue
             else:
                 evaluate(lanes, polynomials[t, 0], width)
             if len(offsets):
                 predict_short_memory(lanes, ring, offsets, coefficients, first + t, width)
+            if has_inputs:
+                read_inputs(workspace, switches, steps.variance, t, width)
             _set_error(lanes, switches, seen, width)
             if len(offsets):
                 record_short_memory(lanes, ring, first + t, width)
-            advance(lanes, switches, seen, width)
+            advance(lanes, process, switches, seen, width)
         _add_totals(lanes, switches, sums, width)
+
+
+@stage
+def read_inputs(
+    workspace: Workspace, switches: Switches, inputs: VarianceInputs, t: int, width: int
+) -> None:
+    """Take in what this step's regressors and realized measure say of its variance."""
+    if switches.has_factor:
+        scale_variance(
+            workspace.lanes, inputs.regressors[t], workspace.variance_coefficients, width
+        )
+    if switches.has_measure:
+        read_measure(workspace.lanes, workspace.process, inputs.measures[t], width)
 
 
 @lane_stage
@@ -246,12 +282,13 @@ def _set_error(lanes: Floats, switches: Switches, seen: bool, width: int) -> Non
         error = lanes[U + i] - lanes[M + i] if seen else 0.0
         lanes[E + i] = error
         lanes[_SQUARES + i] += (error * lanes[INVERSE_SD + i]) ** 2
-    if seen and switches.garch:
+    if seen and switches.heteroskedastic:
         for i in range(width):
-            lanes[_VARIANCE_PRODUCT + i] *= lanes[H + i]
-    if switches.student:
+            lanes[_VARIANCE_PRODUCT + i] *= lanes[H + i] * lanes[FACTOR + i]
+    if seen and switches.student:
         for i in range(width):
-            z = lanes[E + i] * lanes[INVERSE_SD + i]
+            from_mode = lanes[E + i] * lanes[INVERSE_SD + i] - lanes[MODE + i]
+            z = from_mode * (lanes[LEFT + i] if from_mode < 0 else lanes[RIGHT + i])
             lanes[_TAIL_PRODUCT + i] *= 1 + z**2 / (lanes[DF + i] - 2)
 
 
@@ -260,148 +297,28 @@ def _add_totals(lanes: Floats, switches: Switches, sums: Sums, width: int) -> No
     """Add the running totals to `sums`."""
     for i in range(width):
         sums.squares[i] += lanes[_SQUARES + i]
-        if switches.garch:
+        if switches.heteroskedastic:
             sums.log_variances[i] += math.log(lanes[_VARIANCE_PRODUCT + i])
         if switches.student:
             sums.log_tails[i] += math.log(lanes[_TAIL_PRODUCT + i])
 
 
 @lane_stage
-def resume(lanes: Floats, ring: Floats, state: Floats, switches: Switches, width: int) -> None:
+def resume(
+    lanes: Floats, process: Floats, ring: Floats, state: Floats, switches: Switches, width: int
+) -> None:
     """Put every lane in one state, laid out as in `first_state`."""
     for i in range(width):
         lanes[G + i] = state[G // LANES]
         lanes[H + i] = state[H // LANES]
         lanes[J + i] = state[J // LANES]
         lanes[J_WEIGHT + i] = state[J_WEIGHT // LANES]
+    for row in range(switches.variance_states):
+        for i in range(width):
+            process[row * LANES + i] = state[CARRIED + row]
     for row in range(len(ring)):
         for i in range(width):
-            ring[row, i] = state[CARRIED + row]
+            ring[row, i] = state[CARRIED + switches.variance_states + row]
     derive(lanes, width)
     if switches.moving:
         link(lanes, width)
-
-
-def state_size(basis: Basis, parameters: PackedParameters) -> int:
-    """Return the length of a state."""
-    return CARRIED + parameters.ring_size + basis.weights.shape[1]
-
-
-def first_state(basis: Basis, parameters: PackedParameters) -> Floats:
-    """Return the state before any step: the carried rows, the ARMA ring, then the lag summary."""
-    state = np.zeros(state_size(basis, parameters))
-    state[:CARRIED] = parameters.packed[0, :CARRIED]
-    return state
-
-
-def run_series(
-    inputs: FilterInput,
-    start: int,
-    state: Floats,
-    basis: Basis,
-    parameters: PackedParameters,
-    keep: Integers = NO_STATES,
-) -> FilterOutput:
-    """Filter one series with one parameter vector.
-
-    Parameters
-    ----------
-    inputs : FilterInput
-        The steps to take, each array (steps,) or empty.
-    start : int
-        The steps already taken.
-    state : (state_size,) array
-        The state after them, laid out as in `first_state`.
-    basis : Basis
-        The lag summary that the state was made with.
-    parameters : PackedParameters
-        One parameter vector.
-    keep : (kept,) array
-        The sorted counts of steps, from the series' first, after which the state is wanted.
-    """
-    require(len(state) == state_size(basis, parameters), "a state of this model")
-    for optional in (inputs.shocks, inputs.forced_r):
-        require(len(optional) == 0 or len(optional) >= len(inputs.x), "an input for each step")
-    if len(keep):
-        require(start <= keep[0] and keep[-1] <= start + len(inputs.x), "times within the series")
-    predictions = np.empty(len(inputs.x))
-    h = np.empty(len(inputs.x))
-    r = np.empty(len(inputs.x))
-    states = np.empty((len(keep), len(state)))
-    output = FilterOutput(predictions=predictions, h=h, r=r, keep=keep - start, states=states)
-    summary = state[CARRIED + parameters.ring_size :].copy()
-    polynomial = np.empty(len(basis.weights))
-    workspace = Workspace.loaded(parameters, slice(1), 1)
-    _track(
-        inputs,
-        start,
-        state,
-        basis,
-        parameters.switches,
-        parameters.offsets,
-        workspace,
-        summary,
-        polynomial,
-        output,
-    )
-    return output
-
-
-@kernel
-def _track(
-    inputs: FilterInput,
-    start: int,
-    state: Floats,
-    basis: Basis,
-    switches: Switches,
-    offsets: Integers,
-    workspace: Workspace,
-    summary: Floats,  # starts as the state's
-    polynomial: Floats,
-    output: FilterOutput,
-) -> None:
-    """Filter one series in one lane, and write each step's prediction, h and r to `output`.
-
-    A missing value enters the lag summary as its prediction.
-    """
-    x = inputs.x
-    keep = output.keep
-    states = output.states
-    lanes = workspace.lanes
-    coefficients = workspace.coefficients
-    ring = workspace.ring
-    one: Any = np.intp(1)  # a plain 1 would make numba compile each stage again
-    kept = 0
-    resume(lanes, ring, state, switches, one)
-    for t in range(len(x) + 1):
-        while kept < len(keep) and keep[kept] == t:
-            for row in range(CARRIED):
-                states[kept, row] = lanes[row * LANES]
-            for row in range(len(ring)):
-                states[kept, CARRIED + row] = ring[row, 0]
-            for m in range(len(summary)):
-                states[kept, CARRIED + len(ring) + m] = summary[m]
-            kept += 1
-        if t == len(x):
-            break
-        if len(inputs.forced_r):
-            lanes[R] = inputs.forced_r[t]
-        sum_over_lags(summary, basis.weights, polynomial)
-        evaluate(lanes, polynomial, one)
-        predict_short_memory(lanes, ring, offsets, coefficients, start + t, one)
-        prediction = lanes[M] - lanes[U]
-        output.predictions[t] = prediction
-        output.h[t] = lanes[H]
-        output.r[t] = lanes[R]
-        value = x[t]
-        if math.isnan(value) and len(inputs.shocks):
-            value = prediction + inputs.shocks[t] / lanes[INVERSE_SD]
-        seen = not math.isnan(value)
-        if seen:
-            lanes[E] = value - prediction
-        else:
-            lanes[E] = 0.0
-            value = prediction
-        push_value(summary, basis.decay, value)
-        record_short_memory(lanes, ring, start + t, one)
-        advance(lanes, switches, seen, one)

@@ -6,24 +6,18 @@ import numpy as np
 
 from sktime_tvfi._base.jit import kernel, require
 from sktime_tvfi._base.types import Floats, Integers
+from sktime_tvfi._filter.lanes import DU_DR, INVERSE_SD, LANES, MEASURE, ROWS, E, M, R, Switches, U
 from sktime_tvfi._filter.memory import RECENT, Basis, path_basis, push_value, sum_over_lags
-from sktime_tvfi._filter.passes import PackedParameters, Workspace, resume, state_size
+from sktime_tvfi._filter.passes import PackedParameters, Workspace, resume
 from sktime_tvfi._filter.recursion import (
-    CARRIED,
-    DU_DR,
-    INVERSE_SD,
-    LANES,
-    ROWS,
-    E,
-    M,
-    R,
-    Switches,
-    U,
     advance,
     evaluate,
     predict_short_memory,
     record_short_memory,
+    scale_variance,
 )
+from sktime_tvfi._filter.tracking import state_size
+from sktime_tvfi._filter.variance.inputs import VarianceInputs
 from sktime_tvfi._filter.vectors import aligned_zeros, lane_stage
 
 # A path sums over its own past directly for this many steps. Then a lag summary is the quicker.
@@ -39,7 +33,8 @@ class Paths(NamedTuple):
     shocks: Floats  # a row for each step, a column for each path
     steps: Integers  # those wanted, sorted
     means: Floats  # by wanted step, origin and path
-    sds: Floats  # likewise; left alone unless the variance moves
+    sds: Floats  # likewise; left alone unless the variance changes
+    variance: VarianceInputs
 
 
 class _Pasts(NamedTuple):
@@ -75,9 +70,15 @@ def simulate(
     require(paths.steps[0] >= 1 and (paths.steps[1:] >= paths.steps[:-1]).all(), "sorted steps")
     require(len(paths.shocks) >= horizon - 1, "shocks for each step before the last")
     require(paths.means.shape == shape and paths.sds.shape[:2] == shape[:2], "room for each path")
-    require(paths.sds.shape == shape or not switches.garch, "room for each path's sd")
+    require(paths.sds.shape == shape or not switches.heteroskedastic, "room for each path's sd")
+    regressors, measures = paths.variance
+    if switches.has_factor:
+        columns = parameters.variance_coefficients.shape[1]
+        require(regressors.shape == (len(states), horizon, columns), "the variance's regressors")
+    if switches.has_measure:
+        require(measures.shape == paths.shocks.shape, "a measure for each shock")
     pasts = _Pasts(
-        summaries=states[:, CARRIED + parameters.ring_size :].copy(),
+        summaries=states[:, parameters.summary_start :].copy(),
         observed=np.empty((horizon, len(basis.weights))),
         own=aligned_zeros((DIRECT_STEPS + 1, LANES)),
     )
@@ -91,7 +92,9 @@ def simulate(
     workspace = Workspace.loaded(parameters, slice(1), LANES)
     states = np.ascontiguousarray(states)
     offsets = parameters.offsets
-    paths = paths._replace(shocks=_padded(paths.shocks))
+    paths = paths._replace(
+        shocks=_padded(paths.shocks), variance=VarianceInputs(regressors, _padded(measures))
+    )
     _simulate(states, times, basis, far, switches, offsets, workspace, pasts, path_summaries, paths)
 
 
@@ -124,6 +127,7 @@ def _simulate(
     plus the share of the path's own values.
     """
     lanes = workspace.lanes
+    process = workspace.process
     coefficients = workspace.coefficients
     ring = workspace.ring
     shocks = paths.shocks
@@ -143,7 +147,7 @@ def _simulate(
         for first in range(0, n_paths, LANES):
             used = min(LANES, n_paths - first)
             wanted = 0
-            resume(lanes, ring, state, switches, width)
+            resume(lanes, process, ring, state, switches, width)
             if path_summaries is not None:
                 for m in range(len(path_summaries)):
                     path_summaries[m] = 0.0
@@ -156,6 +160,9 @@ def _simulate(
                 elif path_summaries is not None:
                     _add_summarised_past(lanes, path_summaries, far.weights, width)
                 predict_short_memory(lanes, ring, offsets, coefficients, t, width)
+                if switches.has_factor:
+                    regressors = paths.variance.regressors[origin, step]
+                    scale_variance(lanes, regressors, workspace.variance_coefficients, width)
                 # An unsigned index needs no test for wrapping around, which would stay scalar.
                 while wanted < len(steps) and step + 1 == steps[wanted]:
                     means = paths.means[wanted, origin, first:]
@@ -163,7 +170,7 @@ def _simulate(
                         _write_means(lanes, means, width)
                     else:
                         _write_means(lanes, means, used)
-                    if switches.garch:
+                    if switches.heteroskedastic:
                         sds = paths.sds[wanted, origin]
                         for i in range(used):
                             sds[np.uintp(first + i)] = 1 / lanes[INVERSE_SD + i]
@@ -171,11 +178,13 @@ def _simulate(
                 if wanted == len(steps):
                     break
                 _draw(lanes, shocks[step, first:], own[row], width)
+                if switches.has_measure:
+                    _set_measures(lanes, paths.variance.measures[step, first:], width)
                 if path_summaries is not None:
                     _push_lanes(path_summaries, far.decay, own[row], width)
                 if len(offsets):
                     record_short_memory(lanes, ring, t, width)
-                advance(lanes, switches, seen, width)
+                advance(lanes, process, switches, seen, width)
 
 
 @lane_stage
@@ -191,6 +200,13 @@ def _draw(lanes: Floats, shocks: Floats, values: Floats, width: int) -> None:
     for i in range(width):
         lanes[E + i] = shocks[i] / lanes[INVERSE_SD + i]
         values[i] = lanes[M + i] - lanes[U + i] + lanes[E + i]
+
+
+@lane_stage
+def _set_measures(lanes: Floats, measures: Floats, width: int) -> None:
+    """Give each path the realized measure that was drawn with its shock."""
+    for i in range(width):
+        lanes[MEASURE + i] = measures[i]
 
 
 @lane_stage

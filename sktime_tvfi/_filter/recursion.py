@@ -1,101 +1,77 @@
 """One step of the filter, as stages that work on many lanes at once.
 
-Rows are named by their symbols in docs/model.md, and each stage cites its equation there.
-DU_DR is w_t (b - a) / 2.
-
-A lane is a parameter vector in estimation, a path in a forecast, or the one series being tracked.
-All lanes live in one flat array, `lanes`, with a row of LANES entries for each quantity, of which
-the first `width` are in use. The offsets are constants, so the compiler can prove that rows never
-overlap and emits vector instructions.
+Each stage cites its equation in docs/model.md. The rows are laid out in `lanes`.
 """
 
 import math
-from typing import NamedTuple
 
 from sktime_tvfi._base.types import Floats, Integers
-from sktime_tvfi._filter.vectors import lane_stage
-
-LANES = 32  # several vector registers, so that the chains of dependent steps overlap
-ROWS = 20
-(
-    # Carried from step to step.
-    G,  # g_t, the unbounded memory parameter
-    H,  # h_t, the variance
-    J,  # j_t, the weighted mean of w^2 / h
-    J_WEIGHT,  # the sum of its weights
-    # Parameters.
-    R,  # r_t, the position of d between its bounds, from -1 to 1; follows g if d moves
-    OMEGA,
+from sktime_tvfi._filter.lanes import (
     ALPHA,
     BETA,
-    GARCH_OMEGA,
-    GARCH_ALPHA,
-    GARCH_BETA,
     DF,
-    # Derived.
-    INVERSE_SD,  # 1 / sqrt(h_t)
-    INVERSE_ROOT_FISHER,  # 1 / sqrt(f), which is 1 for Normal shocks
-    U,  # u_t, the fractional difference; less x_t while that is not known
-    DU_DR,  # its derivative in r: w_t times half the width of the bounds
-    M,  # m_t, the ARMA terms' prediction of u_t
-    E,  # e_t, the error
-    Q,  # q_t, the standardised error, bounded for t shocks
-    S,  # s_t, the scaled score
-) = range(0, ROWS * LANES, LANES)
-CARRIED = 4
-PACKED = 12  # the carried rows and the parameters
+    DU_DR,
+    FACTOR,
+    INVERSE_ROOT_FISHER,
+    INVERSE_SD,
+    J_WEIGHT,
+    LEFT,
+    MEASURE,
+    MODE,
+    OMEGA,
+    RIGHT,
+    E,
+    G,
+    H,
+    J,
+    M,
+    Q,
+    R,
+    S,
+    Switches,
+    U,
+    vector_exp,
+)
+from sktime_tvfi._filter.variance import advance_variance
+from sktime_tvfi._filter.vectors import lane_stage
 
 INFORMATION_FLOOR = 1e-3  # for gamma = 1
 # Below this, in standard deviations of the series, w is rounding noise and has no sign.
 NEGLIGIBLE_SLOPE = 1e-11
-# Simulated variance can compound without bound; it stops here, in variances of the series.
-VARIANCE_CEILING = 1e8
-# Beyond this, tanh(g / 2) is 1 to rounding.
-_LARGEST_G = 36.0
-
-
-class Switches(NamedTuple):
-    """The switches of the recursion, common to all lanes."""
-
-    low: float  # the lower bound of d
-    half_width: float  # half the distance between its bounds
-    moving: bool  # whether d follows the score
-    gamma: float  # the power of the information that scales the score
-    decay: float  # of the weights in j_t
-    garch: bool
-    student: bool  # whether the shocks are Student's t
 
 
 @lane_stage
 def derive(lanes: Floats, width: int) -> None:
-    """Set the rows that follow from h and df alone."""
+    """Set the rows that follow from h and the innovations' distribution alone."""
     for i in range(width):
+        lanes[FACTOR + i] = 1.0
+        lanes[MEASURE + i] = math.nan
         lanes[INVERSE_SD + i] = 1 / math.sqrt(lanes[H + i])
         inverse_df = 1 / lanes[DF + i]
         fisher = (1 + inverse_df) / ((1 + 3 * inverse_df) * (1 - 2 * inverse_df))
-        lanes[INVERSE_ROOT_FISHER + i] = 1 / math.sqrt(fisher)
+        lanes[INVERSE_ROOT_FISHER + i] = 1 / math.sqrt(fisher * lanes[LEFT + i] * lanes[RIGHT + i])
 
 
 @lane_stage
 def link(lanes: Floats, width: int) -> None:
-    """(1): r = tanh(g / 2) = 1 - 2 / (exp(g) + 1).
-
-    A library's exp stays scalar, so exp(g / 64) is taken from its Taylor series and squared six
-    times. The clamps are written so that they also catch NaN.
-    """
+    """(1): r = tanh(g / 2) = 1 - 2 / (exp(g) + 1)."""
     for i in range(width):
-        g = lanes[G + i]
-        g = g if g < _LARGEST_G else _LARGEST_G
-        g = g if g > -_LARGEST_G else -_LARGEST_G
-        x = g / 64
-        x2 = x * x
-        x4 = x2 * x2
-        low = 1 + x + x2 * (1 / 2 + x * (1 / 6))
-        middle = 1 / 24 + x * (1 / 120) + x2 * (1 / 720 + x * (1 / 5040))
-        power = low + x4 * (middle + x4 * (1 / 40320 + x * (1 / 362880)))
-        for _ in range(6):
-            power *= power
-        lanes[R + i] = 1 - 2 / (power + 1)
+        lanes[R + i] = 1 - 2 / (vector_exp(lanes[G + i]) + 1)
+
+
+@lane_stage
+def scale_variance(lanes: Floats, regressors: Floats, coefficients: Floats, width: int) -> None:
+    """(5): set v = exp(regressors . coefficients), and take it into INVERSE_SD."""
+    for i in range(width):
+        lanes[FACTOR + i] = 0.0
+    for column in range(len(coefficients)):
+        coefficient = coefficients[column]
+        for i in range(width):
+            lanes[FACTOR + i] += coefficient[i] * regressors[column]
+    for i in range(width):
+        factor = vector_exp(lanes[FACTOR + i])
+        lanes[FACTOR + i] = factor
+        lanes[INVERSE_SD + i] = 1 / math.sqrt(lanes[H + i] * factor)
 
 
 @lane_stage
@@ -156,9 +132,11 @@ def _set_score(lanes: Floats, switches: Switches, width: int) -> None:
         lanes[Q + i] = lanes[E + i] * lanes[INVERSE_SD + i]
     if switches.student:
         for i in range(width):
-            z = lanes[Q + i]
+            from_mode = lanes[Q + i] - lanes[MODE + i]
+            stretch = lanes[LEFT + i] if from_mode < 0 else lanes[RIGHT + i]
+            z = from_mode * stretch
             df = lanes[DF + i]
-            lanes[Q + i] = (df + 1) * z / (df - 2 + z * z)
+            lanes[Q + i] = (df + 1) * z / (df - 2 + z * z) * stretch
 
     negligible = NEGLIGIBLE_SLOPE * switches.half_width
     if switches.gamma == 0.5 and switches.decay == 0.0:
@@ -191,8 +169,8 @@ def _set_score(lanes: Floats, switches: Switches, width: int) -> None:
 
 
 @lane_stage
-def advance(lanes: Floats, switches: Switches, observed: bool, width: int) -> None:
-    """(9), (10): g = omega + beta g + alpha s, and GARCH's h, from the error e.
+def advance(lanes: Floats, process: Floats, switches: Switches, observed: bool, width: int) -> None:
+    """(9): g = omega + beta g + alpha s, and the next variance, from the error e.
 
     A missing value has no score and no news.
     """
@@ -205,15 +183,4 @@ def advance(lanes: Floats, switches: Switches, observed: bool, width: int) -> No
                 lanes[OMEGA + i] + lanes[BETA + i] * lanes[G + i] + lanes[ALPHA + i] * score
             )
         link(lanes, width)
-    if switches.garch:
-        for i in range(width):
-            variance = lanes[H + i]
-            news = lanes[E + i] ** 2 if observed else variance
-            variance = (
-                lanes[GARCH_OMEGA + i]
-                + lanes[GARCH_ALPHA + i] * news
-                + lanes[GARCH_BETA + i] * variance
-            )
-            variance = variance if variance < VARIANCE_CEILING else VARIANCE_CEILING
-            lanes[H + i] = variance
-            lanes[INVERSE_SD + i] = 1 / math.sqrt(variance)
+    advance_variance(lanes, process, switches, observed, width)

@@ -9,32 +9,29 @@ from collections.abc import Iterator
 import numpy as np
 
 from sktime_tvfi._base.jit import require
-from sktime_tvfi._base.types import Booleans, Floats
+from sktime_tvfi._base.types import Floats
+from sktime_tvfi._filter.lanes import LANES
 from sktime_tvfi._filter.passes import (
     PackedParameters,
     Shifts,
+    Steps,
     Sums,
     Workspace,
     add_likelihood,
     lane_groups,
 )
-from sktime_tvfi._filter.recursion import LANES
 from sktime_tvfi._filter.vectors import aligned_zeros
 
 _STEPS_AT_ONCE = 4096  # it bounds the memory that the paths of d take
 
 
-def shifted_sums(
-    polynomials: Floats, observed: Booleans, parameters: PackedParameters, weights: Floats
-) -> Sums:
+def shifted_sums(steps: Steps, parameters: PackedParameters, weights: Floats) -> Sums:
     """Return what each vector's likelihood is made of.
 
     Parameters
     ----------
-    polynomials : (steps, columns, terms) array
-        Each column's fractional difference at each step, as a polynomial in r.
-    observed : (steps,) array
-        Whether each step has a value.
+    steps : Steps
+        With the polynomials of each column.
     parameters : PackedParameters
         Any number of parameter vectors.
     weights : (vectors, columns) array
@@ -42,30 +39,28 @@ def shifted_sums(
     """
     totals = Sums(*np.zeros((len(Sums._fields), len(weights))))
     no_path = np.empty((0, LANES))
-    for vectors, workspace, lane_weights in _loaded(polynomials, parameters, weights):
+    for vectors, workspace, lane_weights in _loaded(steps.polynomials, parameters, weights):
         shifts = Shifts(lane_weights, 0, no_path)
-        add_likelihood(polynomials, observed, parameters, workspace, totals.of(vectors), shifts)
+        add_likelihood(steps, parameters, workspace, totals.of(vectors), shifts)
     return totals
 
 
-def shifted_paths(
-    polynomials: Floats, observed: Booleans, parameters: PackedParameters, weights: Floats
-) -> Iterator[Floats]:
+def shifted_paths(steps: Steps, parameters: PackedParameters, weights: Floats) -> Iterator[Floats]:
     """Yield each vector's path of d, a stretch at a time, as (steps, vectors).
 
     The arguments are those of `shifted_sums`.
     """
     switches = parameters.switches
     unused = Sums(*np.zeros((len(Sums._fields), len(weights))))
-    groups = list(_loaded(polynomials, parameters, weights))
-    for first in range(0, len(polynomials), _STEPS_AT_ONCE):
-        stretch = polynomials[first : first + _STEPS_AT_ONCE]
-        path = np.empty((len(stretch), LANES))
-        r = np.empty((len(stretch), len(weights)))
+    groups = list(_loaded(steps.polynomials, parameters, weights))
+    for first in range(0, len(steps.polynomials), _STEPS_AT_ONCE):
+        stretch = steps.take(slice(first, first + _STEPS_AT_ONCE))
+        path = np.empty((len(stretch.polynomials), LANES))
+        r = np.empty((len(stretch.polynomials), len(weights)))
         for vectors, workspace, lane_weights in groups:
             shifts = Shifts(lane_weights, first, path)
             sums = unused.of(vectors)
-            add_likelihood(stretch, observed[first:], parameters, workspace, sums, shifts)
+            add_likelihood(stretch, parameters, workspace, sums, shifts)
             r[:, vectors] = path[:, : vectors.stop - vectors.start]
         yield switches.low + switches.half_width * (r + 1)
 

@@ -1,17 +1,18 @@
 """What a model is made of, the values of its parameters, and both as the kernels take them."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sktime_tvfi._base.types import Value
+from sktime_tvfi._base.types import Floats, Value
 from sktime_tvfi._covariates import Cycle
-from sktime_tvfi._filter import recursion
+from sktime_tvfi._filter import lanes
 from sktime_tvfi._filter.passes import PackedParameters
 from sktime_tvfi._filter.variance import CONSTANT_VARIANCE, VarianceProcess
+from sktime_tvfi._marginals.skewed import Skewing
 
-_LARGEST_G = 36.0  # past it, tanh(g / 2) is 1 to rounding
-_NEARLY_ONE = 1 - 2**-53  # as r, its g is finite and past that
+_NEARLY_ONE = 1 - 2**-53  # as r, its g is finite, and past the largest
 _STRONG_AR = 0.5  # in the sum of the AR terms, which then doubles a shock's total effect
 
 
@@ -39,6 +40,29 @@ class Spec:
     cycles: tuple[Cycle, ...] = ()  # of a fixed season
     lower_bound: float | None = None  # forecasts are cut off here
     upper_bound: float | None = None
+    skewed: bool = False  # with `student`, the t is Hansen's skewed one
+    variance_columns: tuple[int, ...] = ()  # the regressors that scale the variance
+    skips_halts: bool = False  # whether a stretch in which y stands still counts as missing
+    largest_error: float = np.inf  # in x; a larger one moves the level, and little else
+    # A gap's uncertainty is carried while it adds this share to a forecast's variance. If that is
+    # infinite, a missing value counts as known, and equal to its prediction.
+    gap_tolerance: float = 1e-12
+
+    @property
+    def heteroskedastic(self) -> bool:
+        """Whether the innovations' variance changes from step to step."""
+        return self.variance.moves or bool(self.variance_columns)
+
+    def homoskedastic_normal(self) -> "Spec":
+        """Return the same mean with Normal innovations, whose one variance is estimated."""
+        return replace(
+            self,
+            variance=VarianceProcess,
+            variance_columns=(),
+            student=False,
+            skewed=False,
+            sigma=None,
+        )
 
     @property
     def exact_arma(self) -> bool:
@@ -61,11 +85,26 @@ class Parameters:
     seasonal_ma: Value = 0.0
     variance: VarianceProcess = CONSTANT_VARIANCE
     df: Value = np.inf
+    skew: Value = 0.0
+    variance_coefficients: tuple[Value, ...] = ()  # of the standardised regressors
 
     @property
     def has_strong_ar(self) -> bool:
         """Whether the AR terms of one parameter vector are persistent enough to stand in for d."""
         return bool(sum(self.ar) > _STRONG_AR)
+
+
+def log_prior(spec: Spec, parameters: Parameters) -> Value:
+    """Return the log density of the variance process's priors, which estimation adds."""
+    process = parameters.variance
+    total = 0.0
+    if process.priors:
+        point = process.coordinates()
+        for name, prior in process.priors.items():
+            total = total + prior.log_density(point[name])
+    if spec.student and process.df_prior is not None:
+        total = total + process.df_prior.log_density(2 / (parameters.df - 2))
+    return total
 
 
 def largest_root(coefficients: Value) -> float:
@@ -84,7 +123,7 @@ def d_to_r(d: Value, bounds: tuple[float, float]) -> Value:
 def r_to_g(r: Value) -> Value:
     """Map r to g, the unbounded scale on which the recursion moves."""
     g = 2 * np.arctanh(np.minimum(np.maximum(r, -_NEARLY_ONE), _NEARLY_ONE))
-    return np.minimum(np.maximum(g, -_LARGEST_G), _LARGEST_G)
+    return np.minimum(np.maximum(g, -lanes.LARGEST_EXPONENT), lanes.LARGEST_EXPONENT)
 
 
 def pack_parameters(
@@ -102,41 +141,64 @@ def pack_parameters(
     count : int
     """
     r = d_to_r(parameters.d0, bounds)
-    variance = parameters.sigma**2
+    skewing = Skewing.of(parameters.df, parameters.skew)
     rows = {
-        recursion.G: r_to_g(r),
-        recursion.H: variance,
-        recursion.R: r,
-        recursion.OMEGA: parameters.omega,
-        recursion.ALPHA: parameters.alpha,
-        recursion.BETA: parameters.beta,
-        recursion.DF: parameters.df,
-        **parameters.variance.kernel_rows(variance),
+        lanes.G: r_to_g(r),
+        lanes.H: parameters.sigma**2,
+        lanes.R: r,
+        lanes.OMEGA: parameters.omega,
+        lanes.ALPHA: parameters.alpha,
+        lanes.BETA: parameters.beta,
+        lanes.DF: parameters.df,
+        lanes.MODE: skewing.mode,
+        lanes.LEFT: skewing.left,
+        lanes.RIGHT: skewing.right,
     }
-    packed = np.zeros((count, recursion.PACKED))
+    packed = np.zeros((count, lanes.PACKED))
     for row, value in rows.items():
-        packed[:, row // recursion.LANES] = value
+        packed[:, row // lanes.LANES] = value
 
     terms = _arma_terms(parameters, spec.period)
-    offsets = np.empty(len(terms), dtype=np.int64)
-    coefficients = np.empty((count, len(terms)))
-    for column, (offset, coefficient) in enumerate(terms):
-        offsets[column] = offset
-        coefficients[:, column] = coefficient
+    offsets = [offset for offset, _ in terms]
+    coefficients = _side_by_side([coefficient for _, coefficient in terms], count)
     # A power of two, so that a position wraps round by a bit mask.
-    ring_size = 2 ** (int(offsets.max(initial=2)) - 1).bit_length()
+    ring_size = 2 ** (int(max([2, *offsets])) - 1).bit_length()
 
+    variance = parameters.variance
+    process_rows = [0.0] * variance.state_size
+    process_rows += variance.kernel_rows(parameters.sigma, parameters.df, parameters.skew)
     low, high = bounds
-    switches = recursion.Switches(
+    switches = lanes.Switches(
         low=float(low),
         half_width=(high - low) / 2,
         moving=spec.moving,
         gamma=float(spec.gamma),
         decay=float(spec.information_decay),
-        garch=spec.variance.moves,
+        variance=variance.code,
+        variance_states=variance.state_size,
+        has_factor=bool(parameters.variance_coefficients),
+        has_measure=variance.reads_measure,
+        heteroskedastic=spec.heteroskedastic,
         student=spec.student,
+        largest_error=float(spec.largest_error),
     )
-    return PackedParameters(switches, packed, offsets, coefficients, ring_size)
+    return PackedParameters(
+        switches,
+        packed,
+        np.array(offsets, dtype=np.int64),
+        coefficients,
+        ring_size,
+        process=_side_by_side(process_rows, count),
+        variance_coefficients=_side_by_side(parameters.variance_coefficients, count),
+    )
+
+
+def _side_by_side(values: Sequence[Value], count: int) -> Floats:
+    """Return a row for each of so many parameter vectors, and a column for each value."""
+    table = np.empty((count, len(values)))
+    for column, value in enumerate(values):
+        table[:, column] = value
+    return table
 
 
 def _arma_terms(parameters: Parameters, period: int) -> list[tuple[int, Value]]:

@@ -23,6 +23,8 @@ _SPARE_LAGS = 16  # past the MA terms; from there on, the integrand of `_far_sum
 _SPACING = 0.2
 _NODES = np.exp(np.arange(4.0, -60.0, -_SPACING))
 _NEGLIGIBLE = 1e-100  # of the variance; smaller covariances would turn subnormal, and slow
+_NEW_ERRORS = 16  # between two reductions; about as many as are left after one
+_SPENT = 1e-15  # of the largest variance of an error: rounding
 
 
 def autocovariances(parameters: Parameters, count: int) -> Floats:
@@ -112,9 +114,92 @@ class Sweep(NamedTuple):
         return cls(column, column.copy(), np.zeros(len(column)), np.empty(len(column)))
 
     def advance(self, x: Floats, first: int, stop: int) -> None:
-        """Take in x[first:stop]. A NaN enters as its forecast, as it does in the recursion."""
+        """Take in x[first:stop]. A NaN enters as its forecast, and counts as known."""
         require(0 <= first <= stop <= min(len(x), len(self.column)), "steps within the series")
         _advance(self, x, first, stop)
+
+
+class GappedSweep:
+    """A sweep that carries the uncertainty of missing values, as a square-root Kalman filter.
+
+    Each row of `errors` says how one independent standard Normal error moves every value. A missing
+    value adds its column of L as a row, and an observed one rotates its own error out of them all.
+    With `smooths`, the means and the errors of the past go on being corrected too.
+    """
+
+    def __init__(self, covariances: Floats, *, smooths: bool = False) -> None:
+        self.plain = Sweep.start(covariances)
+        self.means = self.plain.means
+        self.sds = np.empty(len(covariances))  # of the one-step forecasts
+        self.errors = np.empty((0, len(covariances)))
+        self.settled = np.zeros(len(covariances))  # the variance in rows that were dropped
+        self.smooths = smooths
+
+    def advance(self, x: Floats, first: int, stop: int) -> None:
+        """Take in x[first:stop]."""
+        require(0 <= first <= stop <= min(len(x), len(self.means)), "steps within the series")
+        missing = first + np.flatnonzero(np.isnan(x[first:stop]))
+        for end in [*missing[_NEW_ERRORS::_NEW_ERRORS].tolist(), stop]:
+            if len(self.errors) > _NEW_ERRORS:
+                self._drop_spent_errors(first)
+            count = len(self.errors)
+            new_rows = np.zeros((np.isnan(x[first:end]).sum(), len(self.means)))
+            self.errors = np.vstack([self.errors, new_rows])
+            work = np.empty(len(self.means))
+            _advance_with_gaps(
+                self.plain, self.errors, count, self.sds, work, x, first, end, self.smooths
+            )
+            first = end
+
+    def _drop_spent_errors(self, time: int) -> None:
+        """Keep the few combinations of the rows that still move the future."""
+        future = np.nan_to_num(self.errors[:, time:])
+        sizes, rotation = np.linalg.eigh(future @ future.T)
+        rotated = rotation.T @ self.errors
+        is_spent = sizes <= _SPENT * max(sizes[-1], 1.0)
+        self.settled += np.sum(rotated[is_spent] ** 2, axis=0)
+        self.errors = rotated[~is_spent]
+
+
+@kernel
+def _advance_with_gaps(
+    sweep: Sweep,
+    errors: Floats,  # `count` rows are in use, and there is one more for each missing value
+    count: int,
+    sds: Floats,
+    with_x: Floats,
+    x: Floats,
+    first: int,
+    stop: int,
+    smooths: bool,
+) -> None:
+    column = sweep.column
+    for t in range(first, stop):
+        own_sd = column[0]
+        variance = own_sd**2
+        for row in range(count):
+            variance += errors[row, t] ** 2
+        sd = math.sqrt(variance)
+        sweep.sds[t] = own_sd
+        sds[t] = sd
+        if math.isnan(x[t]):
+            _add_multiple(errors[count, t:], 1.0, column)
+            count += 1
+        else:
+            low = 0 if smooths else t + 1
+            for i in range(low, len(with_x)):
+                with_x[i] = 0.0
+            _add_multiple(with_x[t + 1 :], own_sd, column[1:])
+            for row in range(count):
+                _add_multiple(with_x[low:], errors[row, t], errors[row, low:])
+            _add_multiple(sweep.means[low:], (x[t] - sweep.means[t]) / variance, with_x[low:])
+            # Householder's reflection, which leaves the rows no share in this value.
+            _add_multiple(with_x[t + 1 :], sd, column[1:])
+            for row in range(count):
+                share = errors[row, t] / (variance + own_sd * sd)
+                _add_multiple(errors[row, low:], -share, with_x[low:])
+        if t + 1 < len(column):
+            _rotate(column, sweep.backward[t + 1 :], sweep.backward[t + 1] / own_sd)
 
 
 @kernel

@@ -16,6 +16,8 @@ _DOUBLE = 8  # bytes
 def aligned_zeros(shape: tuple[int, int]) -> Floats:
     """Return zeros that start on a cache line. A vector that straddles two is slow to reload."""
     size = shape[0] * shape[1]
+    if size == 0:  # asking for an address is slow, and every likelihood comes here
+        return np.zeros(shape)
     room = np.zeros(size + _CACHE_LINE // _DOUBLE)
     first = -room.ctypes.data % _CACHE_LINE // _DOUBLE
     return room[first : first + size].reshape(shape)

@@ -5,6 +5,7 @@ import pandas as pd
 
 from sktime_tvfi._base.types import Floats, Integers
 from sktime_tvfi._covariates import DAYS, MONTHS, STEPS, TIME_UNITS, YEARS, Cycle
+from sktime_tvfi._effects.periods import Span
 from sktime_tvfi._index import calendars
 from sktime_tvfi._index.calendars import DAY, DAYS_IN_YEAR, Calendar
 
@@ -27,6 +28,7 @@ class SeasonalClock:
             calendar = calendars.TradingDays("".join(str(int(day)) for day in days.weekmask))
         self.calendar = calendar
         self.first = _as_dates(first)
+        self._is_periods = isinstance(first, pd.PeriodIndex)
         self.open_days: Integers = np.arange(7)  # of the week, from Monday
         self.times: Integers = np.zeros(1, dtype=np.int64)  # of a session's bars
         if isinstance(calendar, calendars.TradingDays):
@@ -77,8 +79,23 @@ class SeasonalClock:
         return Cycle(DAYS, days, round(days / self.step, 6)) if self.step <= 1 else None
 
     @property
-    def is_monthly(self) -> bool:
-        return self.step == _DAYS_IN_MONTH
+    def spans(self) -> tuple[Span, ...]:
+        """The days that a week, month or quarter may cover. Its label may be its first or last."""
+        if self.step == _DAYS_IN_MONTH:
+            return (Span(1, in_months=True),)
+        if self.first is None or self.step not in (7, 3 * _DAYS_IN_MONTH):
+            return ()
+        length = 7 if self.step == 7 else 3
+        starts = Span(length, in_months=length == 3)
+        if self._is_periods:
+            return (starts,)
+        if length == 3:
+            into_quarter = (self.first.month[0] - 1) % 3
+            # A firm's quarters may differ from the calendar's, and are dated by their end or start.
+            own = 2 if self.first.day[0] > 1 else 0
+            return tuple(starts._replace(before=n) for n in dict.fromkeys([int(into_quarter), own]))
+        ends = starts._replace(before=6)
+        return (starts, ends) if self.first.day_of_week[0] == 0 else (ends, starts)
 
     def cycle_of(self, period: float) -> Cycle:
         """Return the natural cycle that a period in steps stands for, or else the period itself."""

@@ -25,9 +25,12 @@ class History:
     regressors: Regressors
     # The clock of the first steps, kept so that an update need not read it again.
     known_clock: Floats = field(default_factory=lambda: np.empty((0, TIME_UNITS)))
+    realized: Floats | None = None  # a realized variance for each step, if the model reads one
 
     @classmethod
-    def of(cls, y: pd.Series, X: pd.DataFrame | None = None) -> Self:
+    def of(
+        cls, y: pd.Series, X: pd.DataFrame | None = None, realized: Hashable | None = None
+    ) -> Self:
         """Lay out checked data.
 
         Parameters
@@ -36,13 +39,24 @@ class History:
             Floats on a sorted, unique index, which may skip steps.
         X : pd.DataFrame of (any rows, regressors), optional
             It is matched to y by label.
+        realized : hashable, optional
+            The column of X that holds a realized variance.
         """
         timeline = Timeline.of(y.index)
-        regressors = Regressors.of(X, y.index)
+        regressors = Regressors.of(X, y.index, realized)
         values = np.full(len(timeline), np.nan)
         exog = np.full((len(timeline), len(regressors.columns)), np.nan)
-        history = cls(timeline, values, exog, regressors)
-        return history._write(timeline.positions, y, regressors.rows(X, y.index))
+        measures = None if realized is None else values.copy()
+        history = cls(timeline, values, exog, regressors, realized=measures)
+        history._write(timeline.positions, y, *history._read(X, y.index))
+        return history._write_skipped(X, 0)
+
+    def _read(self, X: pd.DataFrame | None, labels: pd.Index) -> tuple[Floats, Floats | None]:
+        """Return the regressors at these labels, and any realized variance."""
+        rows = self.regressors.rows(X, labels)
+        if self.realized is None:
+            return rows, None
+        return rows, self.regressors.measures(X, labels)
 
     @property
     def columns(self) -> tuple[Hashable, ...]:
@@ -66,14 +80,17 @@ class History:
 
     @cached_property
     def covariates(self) -> Covariates:
-        """The regressors and the clock. A step with no label has no time, and needs none."""
+        """The regressors and the clock."""
         timeline = self.timeline
         clock = np.zeros((len(self), TIME_UNITS))
         clock[: len(self.known_clock)] = self.known_clock
         rows = slice(timeline.positions.searchsorted(len(self.known_clock)), None)
         places = timeline.positions[rows]
         clock[places] = timeline.clock_at(places, timeline.index[rows])
-        return Covariates(self.exog, clock)
+        skipped = timeline.skipped(len(self.known_clock))
+        if len(skipped):
+            clock[skipped] = timeline.clock_at(skipped, timeline.labels_at(skipped))
+        return Covariates(self.exog, clock, self.realized)
 
     def arrays(self, size: int | None = None, first: int = 0) -> tuple[Floats, Covariates]:
         """Return y and its covariates, from the first to the last value in these steps.
@@ -95,33 +112,62 @@ class History:
 
     def merged(self, y: pd.Series, X: pd.DataFrame | None) -> Self:
         """Take in new rows and revised ones. NaN never erases a known value."""
-        return self._merged(y, self.regressors.rows(X, y.index))
+        history = self._merged(y, *self._read(X, y.index))
+        # The steps skipped since the label before y's first are new too.
+        timeline = history.timeline
+        before = timeline.index.searchsorted(timeline.comparable(y.index[:1], "y")[0]) - 1
+        return history._write_skipped(X, int(timeline.positions[max(before, 0)]))
 
-    def _merged(self, y: pd.Series, rows: Floats) -> Self:
+    def _merged(self, y: pd.Series, rows: Floats, measures: Floats | None) -> Self:
         timeline, places, moved = self.timeline.merged(self.timeline.comparable(y.index, "y"))
-        values = np.full(len(timeline), np.nan)
-        exog = np.full((len(timeline), len(self.columns)), np.nan)
-        clock = self.covariates.clock
-        if moved is None:
-            values[: len(self)] = self.values
-            exog[: len(self)] = self.exog
-        else:
-            known = self.timeline.positions
-            values[moved] = self.values[known]
-            exog[moved] = self.exog[known]
-            clock = clock[:0]  # to be read again
-        return type(self)(timeline, values, exog, self.regressors, clock)._write(places, y, rows)
 
-    def _write(self, places: Integers, y: pd.Series, rows: Floats) -> Self:
+        def on_new_steps(old: Floats) -> Floats:
+            new = np.full((len(timeline), *old.shape[1:]), np.nan)
+            if moved is None:
+                new[: len(self)] = old
+            else:
+                # A skipped step goes with the label before it, if the room after that is the same.
+                rooms = np.diff(self.timeline.positions, append=len(self))
+                is_same = np.repeat(rooms == np.diff(moved, append=moved[-1] + 1), rooms)
+                steps = np.arange(len(self)) + np.repeat(moved - self.timeline.positions, rooms)
+                new[steps[is_same]] = old[is_same]
+                new[moved] = old[self.timeline.positions]
+            return new
+
+        clock = self.covariates.clock
+        history = replace(
+            self,
+            timeline=timeline,
+            values=on_new_steps(self.values),
+            exog=on_new_steps(self.exog),
+            known_clock=clock if moved is None else clock[:0],  # to be read again
+            realized=None if self.realized is None else on_new_steps(self.realized),
+        )
+        return history._write(places, y, rows, measures)
+
+    def _write(self, places: Integers, y: pd.Series, rows: Floats, measures: Floats | None) -> Self:
         """Write y and its regressors at these steps of a history that is still being made."""
         given = y.to_numpy(dtype=float)
-        self.values[places] = np.where(np.isnan(given), self.values[places], given)
+        _overwrite(self.values, places, given)
+        _overwrite(self.realized, places, measures)
         if self.columns:
-            self.exog[places] = np.where(np.isnan(rows), self.exog[places], rows)
+            _overwrite(self.exog, places, rows)
             # A lagged regressor starts with NaN, so the rows before the first whole one wait.
             needed = ~np.isnan(self.values) & (np.arange(len(self)) >= self.start)
             missing = (np.isnan(self.exog) & needed[:, None])[self.timeline.positions]
             self._refuse_missing(missing, self.timeline.index, "wherever y has a value.")
+        return self
+
+    def _write_skipped(self, X: pd.DataFrame | None, first: int) -> Self:
+        """Write X at the steps that y skips, from this one on. A late effect depends on them."""
+        if X is None or not self.regressors.names:
+            return self
+        places = self.timeline.skipped(first)
+        if len(places):
+            labels = self.timeline.labels_at(places)
+            rows, measures = self._read(self.regressors.without_new_categories(X), labels)
+            _overwrite(self.exog, places, rows)
+            _overwrite(self.realized, places, measures)
         return self
 
     def _refuse_missing(self, missing: Booleans, labels: pd.Index, where: str) -> None:
@@ -161,9 +207,7 @@ class History:
         covariates = self.known_at(X, places, labels, past_only)
         missing = np.isnan(covariates.exog)
         missing[:, past_only] = False
-        self._refuse_missing(
-            missing, labels, f"for every label that it forecasts. {PAST_ONLY_HINT}"
-        )
+        self._refuse_missing(missing, labels, f"for every step that it forecasts. {PAST_ONLY_HINT}")
         return covariates
 
     def covariates_ahead(
@@ -208,7 +252,13 @@ class History:
         labels = index[first:stop]
         places = later.timeline.positions[first:stop]
         y = pd.Series(later.values[places], labels)
-        return self._merged(y, later.exog[places])
+        known = later.covariates[places]
+        history = self._merged(y, known.exog, known.realized)
+        skipped = history.timeline.skipped(len(self))
+        between = later.covariates[skipped + places[-1] + 1 - len(history)]
+        _overwrite(history.exog, skipped, between.exog)
+        _overwrite(history.realized, skipped, between.realized)
+        return history
 
     def rewound(self, label: Hashable, *, keep_it: bool) -> Self:
         """Return the history as it was at a label, or just before. The first value stays."""
@@ -223,4 +273,11 @@ class History:
             values=self.values[:size],
             exog=self.exog[:size],
             known_clock=self.known_clock[:size],
+            realized=self.covariates[:size].realized,
         )
+
+
+def _overwrite(known: Floats | None, places: Integers, given: Floats | None) -> None:
+    """Write values at these steps. NaN never erases a known one."""
+    if known is not None and given is not None:
+        known[places] = np.where(np.isnan(given), known[places], given)

@@ -37,7 +37,7 @@ def advice_on_misreading(index: pd.Index, name: str) -> str | None:
     """Say what sorted labels seem to mean and how to convert them; None if they mean no more."""
     if _are_swapped_months(index):
         return (
-            f"The labels of {name} all lie in the first 12 days of January, as monthly dates do "
+            f"The dates of {name} all lie in the first 12 days of January, as monthly dates do "
             f"when day and month are swapped. If so, swap them back:\n"
             f"    {name} = {name}{_swap_call(index)}"
         )
@@ -45,8 +45,8 @@ def advice_on_misreading(index: pd.Index, name: str) -> str | None:
     if code is None:
         return None
     problem = (
-        f"The labels of {name}, such as {index[-1]}, look like {code.meaning}. As plain integers "
-        "they leave false gaps, and forecasts get labels that are no dates."
+        f"The index values of {name}, such as {index[-1]}, look like {code.meaning}. As plain "
+        "integers they leave false gaps, and forecasts get an index that holds no dates."
     )
     if code.date is None:
         return f"{problem} Convert them to dates, or number the rows consecutively."

@@ -76,7 +76,7 @@ def infer_spacing(index: pd.Index, name: str = "y") -> Spacing:
         usual = np.sort(strides)[(len(strides) - 1) // 2]
         odd = index[1 + np.argmax(strides != usual)]
         raise ValueError(
-            f"The labels of {name} follow no regular spacing, even allowing for gaps; the first "
+            f"The index of {name} follows no regular spacing, even allowing for gaps; the first "
             f"uneven step ends at {odd}. Resample {name} to a regular frequency, or count its rows "
             f"as consecutive with {name}.reset_index(drop=True)."
         )

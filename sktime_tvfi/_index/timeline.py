@@ -69,7 +69,7 @@ class Timeline:
         elif len(self.index) < len(self) / 2:
             first, second = self.labels_at(np.array([len(self), len(self) + 1]))
             message = (
-                f"The labels of y were read as steps of {second - first}, of which "
+                f"The index of y was read as steps of {second - first}, of which "
                 f"{1 - len(self.index) / len(self):.0%} are missing. If that is not what you mean, "
                 "resample y to a regular frequency, or count its rows as consecutive with "
                 "y.reset_index(drop=True)."
@@ -95,8 +95,8 @@ class Timeline:
             if (converted == labels).all():
                 return converted
         raise ValueError(
-            f"The labels of {name} have dtype {labels.dtype}, but the model was fitted on labels "
-            f"of dtype {own.dtype}. Convert them."
+            f"The index of {name} has dtype {labels.dtype}, but the model was fitted on an index "
+            f"of dtype {own.dtype}. Convert it."
         )
 
     def _anchor(self, row: int) -> int:
@@ -181,7 +181,7 @@ class Timeline:
         if self.calendar.has_off_times:
             return kept
         label = index[new_strays[0]]
-        problem = f"The label {label} of y does not fit the spacing of the labels seen so far"
+        problem = f"The row at {label} of y does not fit the spacing of the index seen so far"
         if not tolerable:
             raise ValueError(f"{problem}. Correct it, or call fit on the whole series.")
         warn(f"{problem}, so it counts as a step of its own.", CalendarWarning)
@@ -246,12 +246,24 @@ class Timeline:
         unlabelled = np.flatnonzero(beyond > 0)
         if not len(unlabelled):
             return known
-        # The steps that follow one row are labelled together.
-        row_changes = np.flatnonzero(np.diff(rows[unlabelled])) + 1
-        made = []
-        for gap in np.split(unlabelled, row_changes):
-            made.append(self._labels_after(rows[gap[0]], beyond[gap]))
-        return known.append(made).sort_values()
+        return known.append(self._labels_beyond(rows[unlabelled], beyond[unlabelled])).sort_values()
+
+    def _labels_beyond(self, rows: Integers, steps: Integers) -> list[pd.Index]:
+        """Return the labels that lie so many steps after each of these sorted rows."""
+        first, *later = np.unique(rows).tolist()
+        from_first = self.positions[[first, *later]] - self.positions[first]
+        are_past_gaps = len(later) > 0 and later[-1] < len(self.index) - 1
+        # Unless holidays or strays lie between them, one count serves all the gaps.
+        if are_past_gaps and self._labels_after(first, from_first[1:]).equals(self.index[later]):
+            return [self._labels_after(first, self.positions[rows] + steps - self.positions[first])]
+        gaps = np.split(np.arange(len(rows)), np.flatnonzero(np.diff(rows)) + 1)
+        return [self._labels_after(rows[gap[0]], steps[gap]) for gap in gaps]
+
+    def skipped(self, first: int = 0) -> Integers:
+        """Return the steps, from this one on, that have no label."""
+        is_skipped = np.ones(max(len(self) - first, 0), dtype=bool)
+        is_skipped[self.positions[self.positions.searchsorted(first) :] - first] = False
+        return first + np.flatnonzero(is_skipped)
 
     def labels_from(self, given: pd.Index, places: Integers) -> pd.Index:
         """Label sorted steps, taking the future's holidays from the regressors' labels."""

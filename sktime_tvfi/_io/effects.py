@@ -1,33 +1,25 @@
 """The effects of regressors and holidays on disk, and the models that continue a column."""
 
+from sktime_tvfi._effects.calendar import CalendarTerms
 from sktime_tvfi._effects.continuation import ColumnModel, Continuation
 from sktime_tvfi._effects.effects import NO_EFFECTS, Effects
 from sktime_tvfi._effects.holidays import Family, Holidays, Rule
 from sktime_tvfi._effects.past_only import PastOnlyColumns
+from sktime_tvfi._effects.periods import Periods, Span
 from sktime_tvfi._effects.terms import Column, Signal, Term, Wave
-from sktime_tvfi._io.keys import Plain, read, write
+from sktime_tvfi._io.keys import Plain, key_map, read, write
 from sktime_tvfi._io.seasons import read_cycle, read_season, write_cycle, write_season
 
-_EFFECTS = {
-    "unit": "unit",
-    "centres": "centres",
-    "coefficients": "coefficients",
-    "covariance": "covariance",
-    "ar": "ar",
-    "holiday_sd": "holiday_sd",
-    "month_length": "month_length",
-}
-_COLUMN = {
-    "position": "position",
-    "centre": "centre",
-    "scale": "scale",
-    "persistence": "persistence",
-}
-_SIGNAL = {"knot": "knot", "mean": "mean", "share_above": "share_above"}
-_TERM = {"lag": "lag", "half_life": "half_life"}
-_WAVE = {"harmonic": "harmonic", "is_sine": "is_sine"}
-_FAMILY = {"kind": "kind", "offset": "offset"}
-_COLUMN_MODEL = {"intercept": "intercept", "ar": "ar"}
+_EFFECTS = key_map("unit", "centres", "coefficients", "covariance", "ar", "holiday_sd")
+_COLUMN = key_map("position", "centre", "scale", "persistence", "all_but")
+_SIGNAL = key_map("knot", "mean", "share_above")
+_TERM = key_map("lag", "half_life")
+_WAVE = key_map("harmonic", "is_sine")
+_FAMILY = key_map("kind", "offset", "name", "days")
+_HOLIDAYS = key_map("to_rest", "levels")
+_PERIODS = key_map("has_length", "has_weekdays", "days_off")
+_SPAN = key_map("length", "in_months", "before")
+_COLUMN_MODEL = key_map("intercept", "ar")
 
 
 def write_effects(effects: Effects) -> Plain | None:
@@ -36,7 +28,8 @@ def write_effects(effects: Effects) -> Plain | None:
         return None
     return write(effects, _EFFECTS) | {
         "terms": [_write_term(term) for term in effects.terms],
-        "holidays": effects.holidays and _write_holidays(effects.holidays),
+        "holidays": effects.calendar and _write_calendar(effects.calendar),
+        "month_length": 0.0,  # the calendar says more, but no key is ever dropped
         "past_only": [_write_signal(signal) for signal in effects.past_only],
         "continuation": effects.continuation and _write_continuation(effects.continuation),
     }
@@ -48,7 +41,7 @@ def read_effects(plain: Plain | None) -> Effects:
         return NO_EFFECTS
     return Effects(
         terms=tuple(map(_read_term, plain["terms"])),
-        holidays=plain["holidays"] and _read_holidays(plain["holidays"]),
+        calendar=plain["holidays"] and _read_calendar(plain["holidays"]),
         past_only=tuple(map(_read_signal, plain["past_only"])),
         continuation=plain["continuation"] and _read_continuation(plain["continuation"]),
         **read(plain, _EFFECTS),
@@ -91,17 +84,18 @@ def _read_term(plain: Plain) -> Term:
     return Term(_read_signal(plain["signal"]), wave=wave, **read(plain, _TERM))
 
 
-def _write_holidays(holidays: Holidays) -> Plain:
-    return {
-        "rules": [write(rule.family, _FAMILY) | {"key": rule.key} for rule in holidays.rules],
-        "week": write_cycle(holidays.week),
-        "to_rest": holidays.to_rest,
-    }
+def _write_calendar(calendar: CalendarTerms) -> Plain:
+    rules = [write(rule.family, _FAMILY) | {"key": rule.key} for rule in calendar.rules]
+    if isinstance(calendar, Periods):
+        return write(calendar, _PERIODS) | {"rules": rules, "span": write(calendar.span, _SPAN)}
+    return write(calendar, _HOLIDAYS) | {"rules": rules, "week": write_cycle(calendar.week)}
 
 
-def _read_holidays(plain: Plain) -> Holidays:
+def _read_calendar(plain: Plain) -> CalendarTerms:
     rules = tuple(Rule(Family(**read(rule, _FAMILY)), rule["key"]) for rule in plain["rules"])
-    return Holidays(rules, read_cycle(plain["week"]), plain["to_rest"])
+    if "span" in plain:
+        return Periods(Span(**read(plain["span"], _SPAN)), rules, **read(plain, _PERIODS))
+    return Holidays(rules, read_cycle(plain["week"]), **read(plain, _HOLIDAYS))
 
 
 def _write_continuation(continuation: Continuation) -> Plain:

@@ -13,22 +13,22 @@ from sktime_tvfi._index.history import History
 from sktime_tvfi._index.regressors import Regressors
 from sktime_tvfi._index.timeline import Timeline
 from sktime_tvfi._io.ensembles import read_ensemble, write_ensemble
-from sktime_tvfi._io.keys import Keys, Plain, read, write
+from sktime_tvfi._io.keys import Keys, Plain, key_map, read, write
 from sktime_tvfi._io.models import read_averaged, read_model, write_averaged, write_model
 from sktime_tvfi._posterior.averaged import AveragedModel
 
-_FIT = {"estimated_at": "estimated_at", "seed": "seed"}
-_HISTORY = {"values": "values", "exog": "exog"}
-_TIMELINE = {"index": "index", "strays": "strays", "step_zero": "step_zero"}
+_FIT = key_map("estimated_at", "seed")
+_HISTORY = key_map("values", "exog", "realized")
+_TIMELINE = key_map("index", "strays", "step_zero")
 _CALENDARS: dict[str, tuple[type[calendars.Calendar], Keys]] = {
-    "even": (calendars.Even, {"step": "step"}),
-    "clock": (calendars.Clock, {"step": "step"}),
-    "offset": (calendars.Offset, {"step": "step"}),
-    "weeks": (calendars.Weeks, {"step": "step"}),
-    "months": (calendars.Months, {"step": "step"}),
-    "month days": (calendars.MonthDays, {"days": "days"}),
-    "trading": (calendars.TradingDays, {"weekmask": "weekmask"}),
-    "sessions": (calendars.Sessions, {"bars": "bars"}),
+    "even": (calendars.Even, key_map("step")),
+    "clock": (calendars.Clock, key_map("step")),
+    "offset": (calendars.Offset, key_map("step")),
+    "weeks": (calendars.Weeks, key_map("step")),
+    "months": (calendars.Months, key_map("step")),
+    "month days": (calendars.MonthDays, key_map("days")),
+    "trading": (calendars.TradingDays, key_map("weekmask")),
+    "sessions": (calendars.Sessions, key_map("bars")),
 }
 
 
@@ -43,6 +43,7 @@ def write_fit(fitted: FittedSeries) -> Plain:
             plain["calendar"] = write(timeline.calendar, keys)
     plain["columns"] = history.regressors.names
     plain["categories"] = list(history.regressors.categories.items())
+    plain["realized_column"] = history.regressors.realized
     has_gaps = len(timeline.positions) < len(history)
     plain["positions"] = timeline.positions if has_gaps else None
     plain["model"] = _write_predictor(fitted.model)
@@ -57,7 +58,7 @@ def read_fit(plain: Plain) -> FittedSeries:
     if positions is None:
         positions = np.arange(len(plain["values"]))
     timeline = Timeline(calendar=calendar, positions=positions, **read(plain, _TIMELINE))
-    regressors = Regressors(plain["columns"], dict(plain["categories"]))
+    regressors = Regressors(plain["columns"], dict(plain["categories"]), plain["realized_column"])
     history = History(timeline=timeline, regressors=regressors, **read(plain, _HISTORY))
     return FittedSeries(history=history, model=_read_predictor(plain["model"]), **read(plain, _FIT))
 

@@ -6,22 +6,16 @@ from typing import Any
 from sktime.forecasting.base import ForecastingHorizon
 
 from sktime_tvfi._fitted import FittedSeries
-from sktime_tvfi._io import format1, format2, format3
+from sktime_tvfi._io import format1, format2, format3, format4
 from sktime_tvfi._io.fits import read_fit, write_fit
-from sktime_tvfi._io.keys import Plain, read, write
+from sktime_tvfi._io.keys import Plain, key_map, read, write
 from sktime_tvfi._io.labels import from_plain, to_plain
 from sktime_tvfi._validation.containers import Layout
 
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 
-_FORECASTER = {"params": "params", "config": "config", "tags": "tags", "attributes": "attributes"}
-_LAYOUT = {
-    "keys": "keys",
-    "columns": "columns",
-    "level_names": "level_names",
-    "mtype": "mtype",
-    "store": "store",
-}
+_FORECASTER = key_map("params", "config", "tags", "attributes")
+_LAYOUT = key_map("keys", "columns", "level_names", "mtype", "store")
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,6 +56,8 @@ def read_forecaster(state: Plain, param_names: list[str]) -> Saved:
         state = format2.to_format_3(state)
     if version <= 3:
         state = format3.to_format_4(state)
+    if version <= 4:
+        state = format4.to_format_5(state)
 
     fh = None
     if state["fh"] is not None:

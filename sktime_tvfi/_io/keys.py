@@ -6,6 +6,11 @@ Plain = dict[str, Any]
 Keys = dict[str, str]  # from a key on disk to the attribute, and argument, that it holds
 
 
+def key_map(*same: str, **renamed: str) -> Keys:
+    """List what is saved: attributes under their own names, and then others by their key."""
+    return {name: name for name in same} | renamed
+
+
 def write(value: Any, keys: Keys) -> Plain:
     """Return these attributes of a value, under their keys."""
     return {key: getattr(value, attribute) for key, attribute in keys.items()}

@@ -6,7 +6,8 @@ stratified, and its chance of zero is rounded to the knots of a quantile curve.
 
 import numpy as np
 
-from sktime_tvfi._auto.ensemble import Ensemble
+from sktime_tvfi._auto import width
+from sktime_tvfi._auto.ensemble import Ensemble, EnsembleStates
 from sktime_tvfi._auto.hurdle import Hurdle
 from sktime_tvfi._auto.members import Member
 from sktime_tvfi._auto.preprocessing import Adjustment
@@ -16,11 +17,13 @@ from sktime_tvfi._filter.innovations import BalancedShocks
 from sktime_tvfi._filter.predictor import States
 from sktime_tvfi._marginals import Marginals
 
+_ONE_STEP_PATHS = 256
+
 
 class Format2Ensemble(Ensemble):
     """Members that are averaged path by path."""
 
-    def _member_draws(
+    def member_draws(
         self,
         member: Member,
         states: States,
@@ -31,24 +34,28 @@ class Format2Ensemble(Ensemble):
         own_shocks = shocks(member.model.shock)
         return member.draws(states, outlook.steps, outlook.covariates, adjustment, own_shocks)
 
-    def _distributions(self, draws: Floats, states: States, outlook: Outlook) -> Marginals:
+    def one_step_shocks(self, member: Member) -> Floats:
+        return BalancedShocks(1, _ONE_STEP_PATHS, 0)(member.model.shock)[0]
+
+    def distributions(self, draws: Floats, states: EnsembleStates, outlook: Outlook) -> Marginals:
+        support = self.support
         draws.sort()
-        floored = self._is_floored(states)[:, None]
+        floored = support.is_floored(states.support)[:, None]
         means = draws.mean(axis=2)
-        counts_as_zero = floored & (draws <= self.zero_below) & bool(self.zero_below)
-        self._correct_width(draws, states, outlook.steps)
+        counts_as_zero = floored & (draws <= support.zero_below) & bool(support.zero_below)
+        width.rescale(draws, self.rule.width_factors(states.rule, outlook.steps).T)
         draws[counts_as_zero] = 0.0
         np.maximum(draws, np.where(floored, 0.0, -np.inf), out=draws)
-        if self.hurdle is not None:
+        if support.hurdle is not None:
             origins = floored[:, 0]
-            draws[:, origins] = _hurdle_draws(self.hurdle, means[:, origins], draws.shape[-1])
-        return self._bounded(draws, states)
+            draws[:, origins] = _hurdle_draws(support.hurdle, means[:, origins], draws.shape[-1])
+        return support.bounded(draws, states.support)
 
 
 class Format3Ensemble(Format2Ensemble):
     """Members whose quantiles are averaged."""
 
-    def _member_draws(
+    def member_draws(
         self,
         member: Member,
         states: States,
@@ -56,7 +63,10 @@ class Format3Ensemble(Format2Ensemble):
         adjustment: Adjustment,
         shocks: BalancedShocks,
     ) -> Floats:
-        return np.sort(super()._member_draws(member, states, outlook, adjustment, shocks))
+        return np.sort(super().member_draws(member, states, outlook, adjustment, shocks))
+
+    def one_step_shocks(self, member: Member) -> Floats:
+        return np.sort(super().one_step_shocks(member))
 
 
 def _hurdle_draws(hurdle: Hurdle, means: Floats, count: int) -> Floats:

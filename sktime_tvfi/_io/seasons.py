@@ -1,15 +1,11 @@
 """A season on disk."""
 
 from sktime_tvfi._covariates import Cycle
-from sktime_tvfi._io.keys import Plain, read, write
-from sktime_tvfi._seasonal.fourier import NO_SEASON, FourierTerms, HolidayProfile, Season
+from sktime_tvfi._io.keys import Plain, key_map, read, write
+from sktime_tvfi._seasonal.fourier import NO_SEASON, DummyProfile, FourierTerms, Season
 
-_CYCLE = {"hand": "time_unit", "period": "period", "steps": "steps"}
-_FOURIER_TERMS = {
-    "harmonics": "harmonics",
-    "coefficients": "coefficients",
-    "freedom": "effective_count",
-}
+_CYCLE = key_map("period", "steps", hand="time_unit")
+_FOURIER_TERMS = key_map("harmonics", "coefficients", freedom="effective_count")
 
 
 def write_cycle(cycle: Cycle) -> Plain:
@@ -30,7 +26,7 @@ def write_season(season: Season) -> Plain | None:
         "centre": season.centre,
         "mean": [_write_terms(terms) for terms in season.mean],
         "spread": [_write_terms(terms) for terms in season.spread],
-        "holidays": [_write_holiday(holiday) for holiday in season.holidays],
+        "holidays": [_write_profile(profile) for profile in season.profiles],
     }
 
 
@@ -42,16 +38,16 @@ def read_season(plain: Plain | None) -> Season:
         centre=plain["centre"],
         mean=tuple(map(_read_terms, plain["mean"])),
         spread=tuple(map(_read_terms, plain["spread"])),
-        holidays=tuple(map(_read_holiday, plain.get("holidays", ()))),  # format 2 has none
+        profiles=tuple(map(_read_profile, plain.get("holidays", ()))),  # format 2 has none
     )
 
 
-def _write_holiday(holiday: HolidayProfile) -> Plain:
-    return {"regressor": holiday.regressor, "terms": _write_terms(holiday.terms)}
+def _write_profile(profile: DummyProfile) -> Plain:
+    return {"regressor": profile.regressor, "terms": _write_terms(profile.terms)}
 
 
-def _read_holiday(plain: Plain) -> HolidayProfile:
-    return HolidayProfile(plain["regressor"], _read_terms(plain["terms"]))
+def _read_profile(plain: Plain) -> DummyProfile:
+    return DummyProfile(plain["regressor"], _read_terms(plain["terms"]))
 
 
 def _write_terms(terms: FourierTerms) -> Plain:

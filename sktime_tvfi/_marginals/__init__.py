@@ -67,6 +67,23 @@ class Marginals(ABC):
     def var(self) -> Floats: ...
 
     @abstractmethod
+    def excess_below(self, x: Floats) -> Floats:
+        """Return the mean of max(x - X, 0)."""
+
+    @abstractmethod
+    def excess_above(self, x: Floats) -> Floats:
+        """Return the mean of max(X - x, 0)."""
+
+    def shortfall(self, level: float, quantiles: Floats) -> Floats:
+        """Return the mean of the quantiles below this level, or above one that is over a half.
+
+        `quantiles` are those at the level. A small error in them cancels, to first order.
+        """
+        if level > 0.5:
+            return quantiles + self.excess_above(quantiles) / (1 - level)
+        return quantiles - self.excess_below(quantiles) / level
+
+    @abstractmethod
     def cdf(self, x: Floats) -> Floats: ...
 
     def rough_cdf(self, x: Floats) -> Floats:

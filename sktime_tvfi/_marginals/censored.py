@@ -89,6 +89,16 @@ class Censored(Marginals):
                 variance[rows] = chunk._curves().var()
         return variance
 
+    def excess_below(self, x: Floats) -> Floats:
+        inside = np.clip(x, self.bound, self._upper)
+        within_bounds = self.inner.excess_below(inside) - self.inner.excess_below(self.bound)
+        return np.maximum(within_bounds, 0) + np.maximum(x - inside, 0)
+
+    def excess_above(self, x: Floats) -> Floats:
+        inside = np.clip(x, self.bound, self._upper)
+        within_bounds = self.inner.excess_above(inside) - self.inner.excess_above(self._upper)
+        return np.maximum(within_bounds, 0) + np.maximum(inside - x, 0)
+
     def _censored_cdf(self, x: Floats, inner_cdf: Floats) -> Floats:
         cdf = np.select([x < self.bound, x >= self._upper], [0.0, 1.0], inner_cdf)
         return np.where(np.isnan(inner_cdf), np.nan, cdf)
@@ -186,10 +196,15 @@ def _mixture_variance(mixtures: Mixtures, lower: Floats, upper: Floats) -> Float
     that a distant bound costs no digits.
     """
     centre = np.clip(mixtures.mean(), lower, upper)
-    reflected = Mixtures(-mixtures.means, mixtures.sds, mixtures.shock.reflected)
     below, squared_below = _capped_shortfall(mixtures, centre, lower)
-    above, squared_above = _capped_shortfall(reflected, -centre, -upper)
-    return np.maximum(squared_below + squared_above - (above - below) ** 2, 0.0)
+    above, squared_above = _capped_shortfall(mixtures.reflected, -centre, -upper)
+    variances = squared_below + squared_above - (above - below) ** 2
+    if mixtures.unseen_variances is not None:
+        # Half of it lies in each far tail, which any bound that cuts the bulk takes away.
+        open_tails = 1.0 * (mixtures.rough_cdf(lower) <= LEVELS[0])
+        open_tails += mixtures.rough_cdf(upper) >= LEVELS[-1]
+        variances += mixtures.unseen_variances * open_tails / 2
+    return np.maximum(variances, 0.0)
 
 
 def _capped_shortfall(mixtures: Mixtures, centre: Floats, lower: Floats) -> tuple[Floats, Floats]:

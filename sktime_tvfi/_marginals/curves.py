@@ -106,6 +106,18 @@ class QuantileCurves(Marginals):
         right = centred[:, 1:]
         return self._average(left**2 + left * right + right**2) / 3
 
+    def excess_below(self, x: Floats) -> Floats:
+        below = self._shares_below(x)
+        # On each segment, the mean of the part below x lies halfway along that part.
+        distances = (
+            np.maximum(x[:, None] - self.values[:, :-1], 0) - below * np.diff(self.values) / 2
+        )
+        return self._average(below * distances)
+
+    def excess_above(self, x: Floats) -> Floats:
+        reflected = QuantileCurves(1 - self.levels[::-1], -self.values[:, ::-1])
+        return reflected.excess_below(-x)
+
     def _shares_below(self, x: Floats) -> Floats:
         """Return the share of each segment that lies at or below x."""
         reach = x[:, None] - self.values[:, :-1]

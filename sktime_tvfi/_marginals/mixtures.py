@@ -31,12 +31,15 @@ class Mixtures(Marginals):
     means: Floats  # a row for each distribution, a column for each component
     sds: Floats  # likewise, or one column where the components share their sd
     shock: Shock
+    # What paths too rare to be among the components add to each variance, where that is known.
+    unseen_variances: Floats | None = None
 
     def __len__(self) -> int:
         return len(self.means)
 
     def take(self, rows: Integers) -> Self:
-        return type(self)(self.means[rows], self.sds[rows], self.shock)
+        unseen = None if self.unseen_variances is None else self.unseen_variances[rows]
+        return type(self)(self.means[rows], self.sds[rows], self.shock, unseen)
 
     def is_finite(self) -> Booleans:
         usable_sds = np.isfinite(self.sds) & (self.sds >= 0)
@@ -46,7 +49,21 @@ class Mixtures(Marginals):
         return self.means.mean(axis=1)
 
     def var(self) -> Floats:
-        return self.means.var(axis=1) + np.mean(self.sds**2, axis=1)
+        variances = self.means.var(axis=1) + np.mean(self.sds**2, axis=1)
+        if self.unseen_variances is None:
+            return variances
+        return variances + self.unseen_variances
+
+    @property
+    def reflected(self) -> "Mixtures":
+        """The distributions of -X."""
+        return Mixtures(-self.means, self.sds, self.shock.reflected)
+
+    def excess_below(self, x: Floats) -> Floats:
+        return self.lower_partial_moments(x)[0]
+
+    def excess_above(self, x: Floats) -> Floats:
+        return self.reflected.excess_below(-x)
 
     def _standardise(self, x: Floats) -> Floats:
         return (x[:, None] - self.means) / self.sds

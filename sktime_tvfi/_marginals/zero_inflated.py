@@ -43,6 +43,12 @@ class ZeroInflated(Marginals):
         distances = self.amounts.mean() - self.zeros
         return self.chances * (self.amounts.var() + (1 - self.chances) * distances**2)
 
+    def excess_below(self, x: Floats) -> Floats:
+        return self._mixed(np.maximum(x - self.zeros, 0), self.amounts.excess_below(x))
+
+    def excess_above(self, x: Floats) -> Floats:
+        return self._mixed(np.maximum(self.zeros - x, 0), self.amounts.excess_above(x))
+
     def cdf(self, x: Floats) -> Floats:
         return self._mixed(x >= self.zeros, self.amounts.cdf(x))
 

@@ -3,29 +3,31 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self
+from typing import Self, cast
 
 import numpy as np
 from scipy import special
 
 from sktime_tvfi._base.limits import MAX_PATH_STEPS, check_limit
+from sktime_tvfi._base.streams import Stream, Streams
 from sktime_tvfi._base.types import Floats, Integers
 from sktime_tvfi._covariates import Covariates, Cycle, Outlook
-from sktime_tvfi._filter.innovations import BalancedShocks, uniform_draws
+from sktime_tvfi._filter.innovations import BalancedShocks
+from sktime_tvfi._filter.linear import impulse_response
 from sktime_tvfi._filter.model import DBand, Model
-from sktime_tvfi._filter.predictor import States
+from sktime_tvfi._filter.predictor import ROWS_AT_ONCE, States, in_sample_from_states, side_by_side
 from sktime_tvfi._filter.shifted import shifted_paths
 from sktime_tvfi._filter.spec import pack_parameters
 from sktime_tvfi._marginals import Marginals
 from sktime_tvfi._marginals.censored import censored
 from sktime_tvfi._marginals.mixtures import Mixtures
 from sktime_tvfi._marginals.shocks import Shock
+from sktime_tvfi._marginals.skewed import SkewedStudentShock, Skewing
 from sktime_tvfi._posterior.coefficients import CoefficientError
 from sktime_tvfi._posterior.draws import Draws
 from sktime_tvfi._posterior.shifted_likelihood import ShiftedLikelihood, mean_columns
 
 _BAND_LEVELS = (0.025, 0.975)
-_ROWS_AT_ONCE = 2048  # of forecasts in sample; it bounds the memory that reading one batch takes
 _SCALES_PER_DRAW = 16  # for t shocks at one step; as many as a draw has paths by default
 _ROUNDING = 1e-14  # of a singular value, relative to the largest
 _SAME_DF = 0.98  # a t within this share of another's df is taken for it: its edges would underflow
@@ -42,6 +44,8 @@ class AveragedModel:
     coefficient_error: CoefficientError  # what the draws leave out
     is_gaussian = False
     is_flat = False
+    fewest_paths = 1
+    own_levels = 1  # to choose a draw from the posterior
 
     @property
     def reads_dates(self) -> bool:
@@ -63,6 +67,10 @@ class AveragedModel:
     def reads_every_step(self) -> bool:
         return self.estimate.reads_every_step
 
+    @property
+    def late_columns(self) -> tuple[int, ...]:
+        return self.estimate.late_columns
+
     @cached_property
     def models(self) -> list[Model]:
         """The model of each draw that forecasts."""
@@ -79,11 +87,11 @@ class AveragedModel:
     def states(
         self, y: Floats, covariates: Covariates, times: Integers, start: States | None
     ) -> States:
-        vectors = []
+        parts = []
         for i, model in enumerate(self.models):
             own_start = None if start is None else self._own(start, i)
-            vectors.append(model.states(y, covariates, times, own_start).vectors)
-        return States(times, np.hstack(vectors))
+            parts.append(model.states(y, covariates, times, own_start))
+        return side_by_side(times, parts)
 
     @cached_property
     def _state_ends(self) -> Integers:
@@ -92,7 +100,7 @@ class AveragedModel:
     def _own(self, states: States, i: int) -> States:
         """Return the states of the i-th model."""
         columns = slice(self._state_ends[i], self._state_ends[i + 1])
-        return States(states.times, states.vectors[:, columns])
+        return states.of_model(i, columns)
 
     def d_band(self, y: Floats, covariates: Covariates) -> DBand:
         """Filter y with every draw, and summarise their paths of d.
@@ -105,26 +113,50 @@ class AveragedModel:
             With a row for each value of y.
         """
         estimate = self.estimate
-        parameters = self.draws.parameters(estimate.spec)
+        parameters = self.draws.parameters(estimate.parameters)
         if not estimate.spec.moving:
             lower, upper = np.quantile(parameters.d0, _BAND_LEVELS)
             return DBand(*np.outer([parameters.d0.mean(), lower, upper], np.ones(len(y))))
 
+        stretches = []
+        for d in self._paths_of_d(y, covariates):
+            stretches.append(np.vstack([d.mean(axis=1), np.quantile(d, _BAND_LEVELS, axis=1)]))
+        return DBand(*np.hstack(stretches))
+
+    def _paths_of_d(self, y: Floats, covariates: Covariates) -> Iterator[Floats]:
+        """Yield every draw's moving d, a stretch at a time, as (steps, draws)."""
+        estimate = self.estimate
+        parameters = self.draws.parameters(estimate.parameters)
         # However many the regressors are, the draws vary in a few directions.
         _, sizes, axes = np.linalg.svd(self.draws.shifts, full_matrices=False)
         axes = axes[sizes > _ROUNDING * sizes[0]]
         design = mean_columns(estimate, covariates) @ axes.T
-        columns = ShiftedLikelihood(estimate, estimate.standardise(y, covariates), design)
+        x = estimate.standardise(estimate.without_halts(y), covariates)
+        columns = ShiftedLikelihood(estimate, x, design, estimate.variance_inputs(covariates))
         weights = np.column_stack([np.ones(len(self.draws)), -self.draws.shifts @ axes.T])
         packed = pack_parameters(estimate.spec, parameters, columns.d_bounds, len(self.draws))
-        stretches = []
-        for d in shifted_paths(columns.polynomials, columns.observed, packed, weights):
-            stretches.append(np.vstack([d.mean(axis=1), np.quantile(d, _BAND_LEVELS, axis=1)]))
-        return DBand(*np.hstack(stretches))
+        return shifted_paths(columns.steps, packed, weights)
+
+    def impulse_band(self, y: Floats, covariates: Covariates, length: int) -> Floats:
+        """Return the 95% band of the impulse response at the last value's d, as (2, length)."""
+        d = self.draws.values["d0"]
+        if self.estimate.spec.moving:
+            for stretch in self._paths_of_d(y, covariates):
+                d = stretch[-1]
+        responses = np.empty((len(d), length))
+        for row, own_d in enumerate(d):
+            parameters = self.draws.parameters(self.estimate.parameters, row)
+            responses[row] = impulse_response(parameters, self.estimate.spec.period, own_d, length)
+        return np.quantile(responses, _BAND_LEVELS, axis=0)
 
     # Forecasting. Moments are (steps, origins, models, paths of a model).
 
-    def in_sample(self, y: Floats, covariates: Covariates, rows: Integers) -> Iterator[Marginals]:
+    def in_sample(
+        self, y: Floats, covariates: Covariates, rows: Integers, given: Covariates
+    ) -> Iterator[Marginals]:
+        if not np.array_equal(given.exog, covariates.exog[rows]):
+            yield from in_sample_from_states(self, y, covariates, rows, given)
+            return
         means = np.empty((len(rows), len(self.models), 1))
         sds = np.empty(means.shape)
         for i, model in enumerate(self.models):
@@ -135,8 +167,20 @@ class AveragedModel:
             _, scale = self.estimate.location_and_scale(rows, covariates[rows])
             effects = self.coefficient_error.in_sample(y, covariates)[:, rows] * scale
             sds = np.hypot(sds, np.linalg.norm(effects, axis=0)[:, None, None])
-        for first in range(0, len(rows), _ROWS_AT_ONCE):
-            part = slice(first, first + _ROWS_AT_ONCE)
+        for first in range(0, len(rows), ROWS_AT_ONCE):
+            part = slice(first, first + ROWS_AT_ONCE)
+            yield self._mixtures(means[part], sds[part])
+
+    def in_gaps(self, y: Floats, covariates: Covariates) -> Iterator[Marginals]:
+        missing = np.isnan(y)
+        means = np.empty((missing.sum(), len(self.models), 1))
+        sds = np.empty(means.shape)
+        for i, model in enumerate(self.models):
+            trace = model.smoothed(y, covariates)
+            means[:, i, 0] = trace.mean[missing]
+            sds[:, i, 0] = trace.sd[missing]
+        for first in range(0, len(means), ROWS_AT_ONCE):
+            part = slice(first, first + ROWS_AT_ONCE)
             yield self._mixtures(means[part], sds[part])
 
     def forecast(
@@ -146,15 +190,23 @@ class AveragedModel:
         steps = outlook.steps
         covariates = outlook.covariates
         moments = []
+        unseen = []
         if self.estimate.is_linear_normal:
             for i, model in enumerate(self.models):
-                moments.append(model.normal_moments(self._own(states, i), steps, covariates))
+                moments.append(model.normal_moments(self._own(states, i), outlook))
         else:
             for i, shocks in enumerate(self._shocks(int(steps[-1]), n_paths, seed)):
                 own = self._own(states, i)
-                moments.append(self.models[i].path_moments(own, steps, covariates, shocks))
+                model = self.models[i]
+                moments.append(
+                    model.path_moments(own, steps, covariates, shocks, outlook.every_step)
+                )
+                unseen.append(model.unseen_variances(own, outlook, shocks, *moments[-1]))
         means = np.stack([means for means, _ in moments], axis=2)
-        sds = np.stack([sds for _, sds in moments], axis=2)
+        widened = []
+        for i, (_, sds) in enumerate(moments):
+            widened.append(self.models[i].widened(sds, self._own(states, i), steps, covariates))
+        sds = np.stack(widened, axis=2)
         if len(self.coefficient_error.loadings):
             effects = self.coefficient_error.ahead(states.times, outlook)
             sds = np.hypot(sds, np.linalg.norm(effects, axis=0)[..., None, None])
@@ -168,7 +220,9 @@ class AveragedModel:
         if first:
             batches.append(self._mixtures(means[:first, ..., :1], sds[:first, ..., :1]))
         if first < len(steps):
-            batches.append(self._mixtures(means[first:], sds[first:]))
+            known = [variances[first:] for variances in unseen if variances is not None]
+            mean_unseen = np.mean(known, axis=0) if known else None
+            batches.append(self._mixtures(means[first:], sds[first:], mean_unseen))
         return batches
 
     def _shocks(self, horizon: int, n_paths: int, seed: int) -> Iterator[Floats]:
@@ -183,42 +237,53 @@ class AveragedModel:
             # A path's mirror image lies half of the paths further on.
             yield np.ascontiguousarray(balanced(model.shock)[:, i::count])
 
-    def sample(self, state: States, outlook: Outlook, n_paths: int, seed: int) -> Floats:
+    def sample(self, state: States, outlook: Outlook, levels: Floats, streams: Streams) -> Floats:
         outlook = self.estimate.completed(state, outlook)
         steps = outlook.steps
         covariates = outlook.covariates
-        levels = uniform_draws(int(steps[-1]) + 1, n_paths, seed)
+        n_paths = levels.shape[1]
         owners = (levels[0] * len(self.models)).astype(int)  # a path keeps one draw throughout
         paths = np.empty((len(steps), n_paths))
         for i in np.unique(owners).tolist():
             model = self.models[i]
             shocks = np.ascontiguousarray(model.shock.ppf(levels[1:, owners == i]))
-            paths[:, owners == i] = model.draws(self._own(state, i), steps, covariates, shocks)[
-                :, 0
-            ]
+            own = self._own(state, i)
+            draws = model.draws(own, steps, covariates, shocks, outlook.every_step)
+            draws += model.gap_paths(own, outlook, shocks.shape[1], streams.part(i))
+            paths[:, owners == i] = draws[:, 0]
         if len(self.coefficient_error.loadings):
             effects = self.coefficient_error.ahead(state.times, outlook)[..., 0]
-            errors = np.random.default_rng([seed, 1]).standard_normal((len(effects), n_paths))
+            errors = streams(Stream.PARAMETERS).standard_normal((len(effects), n_paths))
             paths += effects.T @ errors
         if self.estimate.continued is not None:
             coefficients = self.estimate.coefficients
-            paths += self.estimate.continued.error_paths(coefficients, outlook, n_paths, seed)
-        spec = self.estimate.spec
-        return paths.clip(
-            -np.inf if spec.lower_bound is None else spec.lower_bound, spec.upper_bound
-        )
+            paths += self.estimate.continued.error_paths(coefficients, outlook, n_paths, streams)
+        return self.estimate.clipped(paths)
 
-    def _mixtures(self, means: Floats, sds: Floats) -> Marginals:
+    def past_innovations(self, state: States, y: Floats, covariates: Covariates) -> Floats:
+        return self.estimate.past_innovations(state, y, covariates)
+
+    def bounds_after(self, state: States) -> tuple[float, float]:
+        return self.estimate.bounds_after(state)
+
+    def _mixtures(self, means: Floats, sds: Floats, unseen: Floats | None = None) -> Marginals:
         """Return a mixture over the last two axes, for each cell of the others."""
         spec = self.estimate.spec
         shock = self.estimate.shock
         if spec.student:
             paths = means.shape[-1]
             shock, factors = self._common_t(paths if paths > 1 else _SCALES_PER_DRAW)
+            if spec.skewed:
+                shock, offsets, factors = self._common_skewed_t(
+                    cast(SkewedStudentShock, shock).df, factors
+                )
+                means = means + sds * offsets
             sds = sds * factors
         means, sds = np.broadcast_arrays(means, sds)
         shape = (-1, means.shape[-2] * means.shape[-1])
-        mixtures = Mixtures(np.array(means).reshape(shape), np.array(sds).reshape(shape), shock)
+        mixtures = Mixtures(
+            np.array(means).reshape(shape), np.array(sds).reshape(shape), shock, unseen
+        )
         return censored(mixtures, spec.lower_bound, spec.upper_bound)
 
     def _common_t(self, count: int) -> tuple[Shock, Floats]:
@@ -240,3 +305,16 @@ class AveragedModel:
         factors = np.ones((len(df), count))
         factors[heavier] = np.sqrt(count * shares)
         return self.models[lightest].shock, factors
+
+    def _common_skewed_t(self, df: float, factors: Floats) -> tuple[Shock, Floats, Floats]:
+        """Do the same for skewed t shocks, given the df and the factors of symmetric ones.
+
+        All take the mean skew, and the factors stretch them from their mode. Returns the one shock,
+        and each component's offset and factor.
+        """
+        skew = float(np.mean([model.parameters.skew for model in self.models]))
+        common = SkewedStudentShock(df, skew)
+        own_df = np.array([[model.parameters.df] for model in self.models])
+        factors = factors * common.skewing.height / Skewing.of(own_df, skew).height
+        offsets = -common.skewing.mode * (factors - factors.mean(axis=1, keepdims=True))
+        return common, offsets, factors

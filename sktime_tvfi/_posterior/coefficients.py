@@ -5,7 +5,7 @@ coefficients are Normal, and for most regressors it hardly matters which filter 
 mean and the slowest combinations of the regressors, such as a trend, are left to the sampler.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
@@ -15,7 +15,6 @@ from sktime_tvfi._base.types import Floats, Integers
 from sktime_tvfi._covariates import Covariates, Outlook
 from sktime_tvfi._filter.filter import Filter
 from sktime_tvfi._filter.model import Model
-from sktime_tvfi._filter.variance import VarianceProcess
 from sktime_tvfi._posterior.prior import SHIFT_SD
 from sktime_tvfi._posterior.shifted_likelihood import mean_columns
 
@@ -82,7 +81,7 @@ class CoefficientError:
 
         `inflation` is the factor by which the innovations exceed the residuals.
         """
-        trace, _ = estimate.filter.run(estimate.standardise(y, covariates))
+        _, trace = estimate.filtered(y, covariates)
         d = float(np.median(trace.d))
         if not len(directions.others):
             return cls(estimate, d, directions.others)
@@ -92,7 +91,8 @@ class CoefficientError:
         if estimate.spec.sigma is None:
             whitened /= inflation
         df = estimate.parameters.df
-        fisher = (1 + 1 / df) / ((1 + 3 / df) * (1 - 2 / df))  # f in (6)
+        fisher = (1 + 1 / df) / ((1 + 3 / df) * (1 - 2 / df))
+        fisher /= 1 - estimate.parameters.skew**2  # about f in (6)
         precision = fisher * whitened @ whitened.T + np.eye(len(whitened)) / SHIFT_SD**2
         # With the sampled directions first, the last rows of this root carry all of the others'
         # variance, and the share of the sampled ones that moves with them.
@@ -101,8 +101,7 @@ class CoefficientError:
 
     @cached_property
     def _filter(self) -> Filter:
-        spec = replace(self.estimate.spec, moving=False, variance=VarianceProcess, exact=False)
-        return Filter(spec, replace(self.estimate.parameters, d0=self.d))
+        return self.estimate.filter.linear(self.d)
 
     def _columns(self, y: Floats, covariates: Covariates) -> Floats:
         """Return each error's column, with NaN where y is missing, as (errors, n)."""

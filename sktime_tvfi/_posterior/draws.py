@@ -4,18 +4,19 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sktime_tvfi._base.types import Floats, Integers
+from sktime_tvfi._base.types import Floats, Integers, Value
 from sktime_tvfi._filter.model import Model
-from sktime_tvfi._filter.spec import Parameters, Spec
+from sktime_tvfi._filter.spec import Parameters
 
-_SCALARS = ("d0", "omega", "alpha", "beta", "sigma", "seasonal_ar", "seasonal_ma", "df")
+_SCALARS = ("d0", "omega", "alpha", "beta", "sigma", "seasonal_ar", "seasonal_ma", "df", "skew")
+_SEQUENCES = ("ar", "ma", "variance_coefficients")
 
 
 @dataclass(frozen=True, eq=False)
 class Draws:
     """Equally weighted parameter vectors. Each array has a row for each vector."""
 
-    # By the fields of `Parameters` and of its variance process; ar and ma have a column a lag.
+    # By the fields of `Parameters` and of its variance process; a sequence has several columns.
     values: dict[str, Floats]
     # How far the mean, and then each coefficient, lies from its estimate, in units of x.
     shifts: Floats
@@ -29,8 +30,8 @@ class Draws:
             values[name] = np.full(count, getattr(parameters, name))
         for name in parameters.variance.parameter_names():
             values[name] = np.full(count, getattr(parameters.variance, name))
-        values["ar"] = np.reshape(parameters.ar, (-1, count)).T
-        values["ma"] = np.reshape(parameters.ma, (-1, count)).T
+        for name in _SEQUENCES:
+            values[name] = np.reshape(getattr(parameters, name), (-1, count)).T
         return cls(values, shifts)
 
     def __len__(self) -> int:
@@ -51,20 +52,20 @@ class Draws:
         matrix = np.column_stack([*self.values.values(), self.shifts])
         return matrix[:, np.isfinite(matrix).all(axis=0)]
 
-    def parameters(self, spec: Spec, rows: int | slice = slice(None)) -> Parameters:
+    def parameters(self, estimate: Parameters, rows: int | slice = slice(None)) -> Parameters:
         """Return the parameters of one row as floats, or of several as arrays."""
-        values = {name: value[rows] for name, value in self.values.items()}
-        variance = {name: values.pop(name) for name in spec.variance.parameter_names()}
-        ar = tuple(values.pop("ar").T)
-        ma = tuple(values.pop("ma").T)
-        return Parameters(ar=ar, ma=ma, variance=spec.variance(**variance), **values)
+        values: dict[str, Value] = {name: value[rows] for name, value in self.values.items()}
+        variance = {name: values.pop(name) for name in estimate.variance.parameter_names()}
+        for name in _SEQUENCES:
+            values[name] = tuple(values[name].T)
+        return Parameters(variance=replace(estimate.variance, **variance), **values)
 
     def model(self, estimate: Model, row: int) -> Model:
         """Return the estimated model with one row's parameters in place of its own."""
         shifts = estimate.scale * self.shifts[row]
         return replace(
             estimate,
-            parameters=self.parameters(estimate.spec, row),
+            parameters=self.parameters(estimate.parameters, row),
             mean=estimate.mean + shifts[0],
             coefficients=estimate.coefficients + shifts[1:],
         )

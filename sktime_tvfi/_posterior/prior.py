@@ -13,7 +13,12 @@ from scipy import special
 from sktime_tvfi._base.types import Floats, Value
 from sktime_tvfi._estimation.likelihood import DF_RANGE, DYNAMICS, LARGEST_PARTIAL_CORRELATION
 from sktime_tvfi._filter.spec import Parameters
-from sktime_tvfi._posterior.shifted_likelihood import ShiftedLikelihood
+from sktime_tvfi._filter.variance.process import Prior
+from sktime_tvfi._posterior.shifted_likelihood import (
+    ShiftedLikelihood,
+    information_on_mean,
+    information_on_trend,
+)
 
 # Both are log-uniform. d then ranges from barely moving over thousands of steps, to crossing its
 # bounds in a few dozen; and its moves last from ten steps to ten thousand.
@@ -23,17 +28,19 @@ _LOG_SIGMA_SD = 2.0  # a factor of 50 either way is within two sds
 SHIFT_SD = 3.0  # of each direction of the mean, in sds of the series
 # df is gamma with shape 2 and this scale. That thins out near 2, where sigma would have no limit.
 _DF_SCALE = 10.0
+# At a regressor's farthest value, a factor of 20 on the variance is one sd.
+_VARIANCE_COEFFICIENT_PRIOR = Prior(0.0, 3.0)
 _CORRELATION = re.compile(r"(ar|ma)\d+|seasonal_(ar|ma)")  # a partial autocorrelation's name
 _FARTHEST_START = 2.5  # a search that starts nearer an edge finds the likelihood flat
 _FARTHEST = 7.0  # a coordinate past this would round to the very edge of its range
 
 
 class Anchor(NamedTuple):
-    """The mean at the posterior's mode, and what it is compared with elsewhere."""
+    """The mean's directions at the posterior's mode, and what they are compared with elsewhere."""
 
-    coordinate: float
+    coordinates: Floats
     d: float
-    sd: float  # given the other parameters
+    sds: Floats  # given the other parameters
 
 
 class Posterior:
@@ -42,9 +49,9 @@ class Posterior:
     The coordinates are those of the mean's directions, and then those in `names`. The dynamics of
     d come last, so that the others are laid out as for a constant d.
 
-    The longer the memory, the less is known of the mean. That makes a funnel, whose wide end a
-    sampler misses. So with an `anchor`, the mean's coordinate is non-centred: its distance from the
-    anchor is stretched by the mean's sd given the other parameters.
+    The longer the memory, the less is known of the mean and of a trend. That makes a funnel, whose
+    wide end a sampler misses. So with an `anchor`, those coordinates are non-centred: the distance
+    from the anchor is stretched by their sd given the other parameters.
     """
 
     def __init__(
@@ -82,15 +89,22 @@ class Posterior:
         return parameters, SHIFT_SD * normal[:, : self.directions]
 
     def anchor_at(self, mode: Floats) -> Anchor | None:
-        """Describe the mean at a constant d's mode; None if the mean is held."""
-        if not isinstance(self.likelihood.spec.mean, str):
+        """Describe the mean's directions at a constant d's mode; None if there are none."""
+        if not self.directions:
             return None
         parameters = self._parameters(mode[None])
-        sd = self._sd_of_mean(parameters)
-        return Anchor(float(mode[0]), np.ravel(parameters.d0)[0], np.ravel(sd)[0])
+        sds = self._sds_of_directions(parameters, 1)[0]
+        return Anchor(mode[: self.directions], np.ravel(parameters.d0)[0], sds)
 
-    def _sd_of_mean(self, parameters: Parameters) -> Floats:
-        return (self.likelihood.information_on_mean(parameters) + SHIFT_SD**-2) ** -0.5
+    def _sds_of_directions(self, parameters: Parameters, vectors: int) -> Floats:
+        """Return roughly each direction's sd given the other parameters: (vectors, directions)."""
+        spec = self.likelihood.spec
+        count = self.likelihood.count
+        information = np.empty((self.directions, vectors))
+        information[:] = information_on_trend(parameters, count)
+        if isinstance(spec.mean, str):
+            information[0] = information_on_mean(parameters, count, exact=spec.exact)
+        return (information.T + SHIFT_SD**-2) ** -0.5
 
     def _stretched(self, points: Floats, parameters: Parameters) -> tuple[Floats, Value]:
         """Return the coordinates that have the prior, and the log Jacobian of the map to them."""
@@ -99,10 +113,11 @@ class Posterior:
             return points, 0.0
         if self.likelihood.spec.moving:  # then d0 says little of the whole path
             parameters = replace(parameters, d0=anchor.d)
-        stretch = self._sd_of_mean(parameters) / anchor.sd
+        stretches = self._sds_of_directions(parameters, len(points)) / anchor.sds
         normal = points.copy()
-        normal[:, 0] = anchor.coordinate + stretch * (points[:, 0] - anchor.coordinate)
-        return normal, np.log(stretch)
+        distances = points[:, : self.directions] - anchor.coordinates
+        normal[:, : self.directions] = anchor.coordinates + stretches * distances
+        return normal, np.log(stretches).sum(axis=1)
 
     def _parameters(self, points: Floats) -> Parameters:
         coordinates = points[:, self.directions :].T.clip(-_FARTHEST, _FARTHEST)
@@ -128,6 +143,12 @@ class Posterior:
             return np.log(self.typical_error) + _LOG_SIGMA_SD * special.ndtri(level)
         if name == "df":
             return np.log(self.least_df - 2 + _DF_SCALE * special.gammaincinv(2, level))
+        prior = self.likelihood.spec.variance.priors.get(name)
+        if name.startswith("variance_coefficient"):
+            prior = _VARIANCE_COEFFICIENT_PRIOR
+        if prior is not None:  # a Normal, cut off at the ends of the box
+            lowest, highest = special.ndtr((np.array([low, high]) - prior.mean) / prior.sd)
+            return prior.mean + prior.sd * special.ndtri(lowest + (highest - lowest) * level)
         if _CORRELATION.fullmatch(name):
             return np.arctanh(LARGEST_PARTIAL_CORRELATION * (2 * level - 1))
         return low + (high - low) * level

@@ -19,6 +19,7 @@ from sktime_tvfi._posterior.coefficients import CoefficientError, mean_direction
 from sktime_tvfi._posterior.draws import Draws
 from sktime_tvfi._posterior.prior import Posterior
 from sktime_tvfi._posterior.shifted_likelihood import (
+    DiffuseLikelihood,
     ExactLikelihood,
     ShiftedLikelihood,
     mean_columns,
@@ -57,6 +58,8 @@ def averaged(estimate: Model, y: Floats, covariates: Covariates) -> AveragedMode
     if estimate.is_flat:
         return estimate
     spec = estimate.spec
+    y = estimate.without_halts(y)
+    inputs = estimate.variance_inputs(covariates)
     directions = mean_directions(estimate, y, covariates)
     design = mean_columns(estimate, covariates) @ directions.sampled.T
     # The directions that the sampler does not see have each taken a degree of freedom from x.
@@ -64,15 +67,17 @@ def averaged(estimate: Model, y: Floats, covariates: Covariates) -> AveragedMode
     inflation = np.sqrt(observations / max(observations - len(directions.others), 1))
     x = inflation * estimate.standardise(y, covariates)
     coefficient_error = CoefficientError.of(estimate, y, covariates, directions, inflation)
-    kind = ExactLikelihood if spec.exact else ShiftedLikelihood
-    likelihood = kind(estimate, x, design)
-    trace, _ = estimate.filter.run(x)
+    kind = ShiftedLikelihood
+    if spec.exact:
+        kind = DiffuseLikelihood if spec.exact_arma else ExactLikelihood
+    likelihood = kind(estimate, x, design, inputs)
+    trace, _ = estimate.filter.run(x, inputs=inputs)
     typical_error = max(float(np.sqrt(np.nanmean((x - trace.mean) ** 2))), _LEAST_ERROR)
 
     if not likelihood.box and not np.vstack(directions).size:
         return estimate
 
-    constant_likelihood = likelihood.with_spec(replace(spec, moving=False))
+    constant_likelihood = likelihood.with_spec(replace(likelihood.spec, moving=False))
     least_df = _least_df(y) if spec.student else DF_RANGE[0]
     centred = Posterior(constant_likelihood, typical_error, least_df=least_df)
     start = centred.point_near(_box_coordinates(estimate, float(np.median(trace.d))))
@@ -139,6 +144,8 @@ def _box_coordinates(estimate: Model, d: float) -> dict[str, float]:
         correlations[f"ma{lag}"] = pacf
     coordinates = {name: float(np.arctanh(value)) for name, value in correlations.items()}
     coordinates |= {"d0": d, "df": float(np.log(parameters.df - 2))}
+    for column, coefficient in enumerate(parameters.variance_coefficients):
+        coordinates[f"variance_coefficient{column}"] = coefficient
     return coordinates | estimate.spec.variance.starts
 
 

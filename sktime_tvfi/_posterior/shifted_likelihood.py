@@ -4,6 +4,7 @@ A vector's standardised series is a weighted sum of columns: the estimate's seri
 and the columns of the mean, whose weights are minus the shifts of their coefficients.
 """
 
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -15,11 +16,12 @@ from sktime_tvfi._covariates import Covariates
 from sktime_tvfi._estimation.likelihood import Likelihood
 from sktime_tvfi._estimation.stages import LARGEST_STATIONARY_D
 from sktime_tvfi._filter.filter import Filter
-from sktime_tvfi._filter.memory import difference_polynomials
+from sktime_tvfi._filter.memory import difference_polynomials, search_basis
 from sktime_tvfi._filter.model import Model
-from sktime_tvfi._filter.passes import Sums
+from sktime_tvfi._filter.passes import Steps, Sums
 from sktime_tvfi._filter.shifted import shifted_sums
 from sktime_tvfi._filter.spec import Parameters, Spec, d_to_r, pack_parameters
+from sktime_tvfi._filter.variance.inputs import NO_INPUTS, VarianceInputs
 
 _ROWS_AT_ONCE = 1024  # of a QR decomposition, which then stays in the processor's cache
 
@@ -33,11 +35,14 @@ def mean_columns(model: Model, covariates: Covariates) -> Floats:
 class ShiftedLikelihood(Likelihood):
     """The log-likelihood around an estimated model, with sigma as a parameter like any other.
 
-    `design` is (n, columns). The estimate fills the gaps, in x and in those columns alike.
+    `design` is (n, columns). The estimate stands in for the gaps, in x and in those columns alike.
     """
 
-    def __init__(self, estimate: Model, x: Floats, design: Floats) -> None:
-        super().__init__(estimate.spec, x, ~np.isnan(x), estimate.scale)
+    def __init__(
+        self, estimate: Model, x: Floats, design: Floats, inputs: VarianceInputs = NO_INPUTS
+    ) -> None:
+        shocks = None if estimate.residual_shock is None else estimate.innovations.shocks
+        super().__init__(estimate.spec, x, ~np.isnan(x), estimate.scale, inputs, shocks)
         self.estimate = estimate
         self.columns = np.where(self.observed, np.vstack([x, design.T]), np.nan)
 
@@ -50,14 +55,17 @@ class ShiftedLikelihood(Likelihood):
         """(1 - B)^d of each column as a polynomial in r, as (n, columns, powers)."""
         filled = self.columns
         if not self.observed.all():
-            run = self.estimate.filter.run
-            d = run(self.x)[0].d
-            predictions = [run(column, forced_d=d)[0].mean for column in self.columns]
-            filled = np.where(self.observed, self.columns, predictions)
+            own = self.estimate.filter
+            trace, _ = own.run(self.x, inputs=self.inputs)
+            filled = np.array([own.without_gaps(each, trace, self.inputs) for each in self.columns])
         polynomials = np.empty((len(self.x), len(filled), len(self.basis.weights)))
         for i, column in enumerate(filled):
             polynomials[:, i] = difference_polynomials(np.array(column), self.basis)
         return polynomials
+
+    @property
+    def steps(self) -> Steps:
+        return Steps(self.polynomials, self.observed, self.inputs)
 
     def loglike_shifted(self, parameters: Parameters, shifts: Floats) -> Floats:
         """Return the log-likelihood of each vector.
@@ -74,26 +82,14 @@ class ShiftedLikelihood(Likelihood):
         (vectors,) array
         """
         weights = np.column_stack([np.ones(len(shifts)), -shifts])
+        return self.loglike_of_sums(parameters, self._shifted_sums(parameters, weights))
+
+    def _shifted_sums(self, parameters: Parameters, weights: Floats) -> Sums:
         if _is_plain_fi(self.spec):
             squares = self._squared_errors(parameters.d0, weights) / parameters.sigma**2
-            sums = Sums(squares, np.zeros(len(shifts)), np.zeros(len(shifts)))
-        else:
-            packed = pack_parameters(self.spec, parameters, self.d_bounds, len(shifts))
-            sums = shifted_sums(self.polynomials, self.observed, packed, weights)
-        return self.loglike_of_sums(parameters, sums)
-
-    def information_on_mean(self, parameters: Parameters) -> Floats:
-        """Return roughly the Fisher information on the mean, were d to stay at d0.
-
-        The filter leaves all of a constant at the first step, and then about
-        t^-d / Gamma(1 - d) of it, times the ARMA terms' gain at frequency 0.
-        """
-        d = parameters.d0
-        gain = (1 - sum(parameters.ar)) / (1 + sum(parameters.ma))
-        gain = gain * (1 - parameters.seasonal_ar) / (1 + parameters.seasonal_ma)
-        log_n = np.log(self.count)
-        sum_of_powers = log_n * special.exprel((1 - 2 * d) * log_n)  # of t^-2d, as an integral
-        return (1 + (gain * special.rgamma(1 - d)) ** 2 * sum_of_powers) / parameters.sigma**2
+            return Sums(squares, np.zeros(len(weights)), np.zeros(len(weights)))
+        packed = pack_parameters(self.spec, parameters, self.d_bounds, len(weights))
+        return shifted_sums(self.steps, packed, weights)
 
     @cached_property
     def _triangle(self) -> Floats:
@@ -124,8 +120,10 @@ class ExactLikelihood(ShiftedLikelihood):
     variance, Gamma(1 - 2d) / Gamma(1 - d)^2, has a pole at d = 0.5.
     """
 
-    def __init__(self, estimate: Model, x: Floats, design: Floats) -> None:
-        super().__init__(estimate, x, design)
+    def __init__(
+        self, estimate: Model, x: Floats, design: Floats, inputs: VarianceInputs = NO_INPUTS
+    ) -> None:
+        super().__init__(estimate, x, design, inputs)
         low, high = self.d_bounds
         self.d_bounds = (low, min(high, LARGEST_STATIONARY_D))
 
@@ -156,14 +154,60 @@ class ExactLikelihood(ShiftedLikelihood):
         log_sds = self._powers_of_r(d, len(shifts)) @ self._log_sds
         return super().loglike_shifted(parameters, shifts) + first_term - log_sds
 
-    def information_on_mean(self, parameters: Parameters) -> Floats:
-        """Return its limit for a long series. It falls to 0 as d nears 0.5."""
-        d = parameters.d0
+
+class DiffuseLikelihood(ShiftedLikelihood):
+    """Stands in for the exact likelihood with ARMA terms, which would take minutes to sample.
+
+    It takes the first values as given, one for each term, so they need not lie near the mean.
+    """
+
+    def __init__(
+        self, estimate: Model, x: Floats, design: Floats, inputs: VarianceInputs = NO_INPUTS
+    ) -> None:
+        super().__init__(estimate, x, design, inputs)
+        low, high = self.d_bounds
+        self.d_bounds = (low, min(high, LARGEST_STATIONARY_D))
+        self.basis = search_basis(*self.d_bounds, len(x))
+        self.spec = replace(self.spec, exact=False)
+        self.given = slice(min(sum(self.spec.order), len(x) // 2))
+        self.count -= int(self.observed[self.given].sum())
+
+    def _shifted_sums(self, parameters: Parameters, weights: Floats) -> Sums:
+        packed = pack_parameters(self.spec, parameters, self.d_bounds, len(weights))
+        whole = shifted_sums(self.steps, packed, weights)
+        first = shifted_sums(self.steps.take(self.given), packed, weights)
+        return Sums(*np.subtract(whole, first))
+
+
+def information_on_mean(parameters: Parameters, count: int, *, exact: bool) -> Floats:
+    """Return roughly the Fisher information on the mean, were d to stay at d0.
+
+    With a stationary start it is the limit for a long series, which falls to 0 as d nears 0.5.
+    Otherwise the filter leaves all of a constant at the first step, and then about
+    t^-d / Gamma(1 - d) of it, times the ARMA terms' gain at frequency 0.
+    """
+    d = parameters.d0
+    if exact:
         factor = special.gamma(1 - d) ** 2 / special.gamma(1 - 2 * d) / special.gamma(2 - 2 * d)
-        return factor * self.count ** (1 - 2 * d) / parameters.sigma**2
+        return factor * count ** (1 - 2 * d) / parameters.sigma**2
+    gain = (1 - sum(parameters.ar)) / (1 + sum(parameters.ma))
+    gain = gain * (1 - parameters.seasonal_ar) / (1 + parameters.seasonal_ma)
+    log_n = np.log(count)
+    sum_of_powers = log_n * special.exprel((1 - 2 * d) * log_n)  # of t^-2d, as an integral
+    return (1 + (gain * special.rgamma(1 - d)) ** 2 * sum_of_powers) / parameters.sigma**2
+
+
+def information_on_trend(parameters: Parameters, count: int) -> Floats:
+    """Do the same for a slow regressor with a mean square of 1, taken as one slow wave."""
+    turn = np.exp(-1j * np.sqrt(12) / max(count, 1))  # it changes as much as a straight line
+    ar = 1 - sum(term * turn ** (lag + 1) for lag, term in enumerate(parameters.ar))
+    ma = 1 + sum(term * turn ** (lag + 1) for lag, term in enumerate(parameters.ma))
+    seasonal = (1 - parameters.seasonal_ar) / (1 + parameters.seasonal_ma)
+    gain = np.abs(ar / ma) * seasonal * np.abs(1 - turn) ** parameters.d0
+    return count * (gain / parameters.sigma) ** 2
 
 
 def _is_plain_fi(spec: Spec) -> bool:
     """Say whether the likelihood depends on the data through the sum of u_t^2 alone."""
     has_arma = any(spec.order) or spec.period > 0
-    return not (spec.moving or has_arma or spec.variance.moves or spec.student)
+    return not (spec.moving or has_arma or spec.heteroskedastic or spec.student)

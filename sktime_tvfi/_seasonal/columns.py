@@ -93,7 +93,7 @@ def seasonal_columns(
     return blocks
 
 
-def holiday_columns(cycles: list[Cycle], covariates: Covariates) -> list[FourierColumns]:
+def dummy_columns(cycles: list[Cycle], covariates: Covariates) -> list[FourierColumns]:
     """Return the day's Fourier terms times each 0/1 regressor that marks whole days.
 
     `covariates` are at the observed steps.

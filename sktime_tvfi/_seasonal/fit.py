@@ -9,12 +9,10 @@ from sktime_tvfi._covariates import Covariates, Cycle
 from sktime_tvfi._seasonal.columns import FourierColumns
 from sktime_tvfi._seasonal.fourier import Season
 from sktime_tvfi._seasonal.harmonic import STRONG_EVIDENCE, HarmonicFit, harmonic_regression
+from sktime_tvfi._seasonal.outliers import capped_sizes
 
 FEWEST_FOR_A_SEASON = 8  # observations: two years of quarters
 _SPREAD_HARMONICS = 6  # the sizes of errors are too noisy to show a sharper pattern
-# An error's size is cut down to the larger of these, so that one outlier is no season.
-_LARGEST_SIZE_QUANTILE = 0.99
-_LARGEST_SIZE_IN_MEANS = 5.0
 _LONGEST_LAG = 200  # a week of hours; each lag enlarges the filter's state
 _FEWEST_PERIODS_FOR_LAGS = 3  # one to start the filter, and two to estimate from
 _WHOLE_WITHIN = 0.01  # so that 52.18 weeks count as 52
@@ -33,7 +31,7 @@ def fit_season(
     mean = harmonic_regression(
         y, covariates, cycles, least_log_bayes_factor=least_evidence, weights=weights
     )
-    in_mean_only = Season(mean.centre, mean.terms, holidays=mean.holidays)
+    in_mean_only = Season(mean.centre, mean.terms, profiles=mean.profiles)
     if mean.is_exact:
         return in_mean_only
 
@@ -67,12 +65,7 @@ def fit_season(
 
 def error_sizes(fit: HarmonicFit) -> Floats:
     """Return the absolute whitened residuals, with outliers cut down."""
-    sizes = np.abs(fit.whitened)
-    observed = sizes[~np.isnan(sizes)]
-    largest = _LARGEST_SIZE_IN_MEANS * observed.mean()
-    if observed.max() > largest:
-        largest = max(largest, np.quantile(observed, _LARGEST_SIZE_QUANTILE))
-    return np.minimum(sizes, largest)
+    return capped_sizes(fit.whitened)
 
 
 def _spread_might_move(sizes: Floats, blocks: list[FourierColumns], weights: Floats | None) -> bool:

@@ -47,7 +47,7 @@ class FourierTerms(NamedTuple):
         return float(np.sum(self.coefficients**2)) / 2
 
 
-class HolidayProfile(NamedTuple):
+class DummyProfile(NamedTuple):
     """How the day's pattern changes on the days that a 0/1 regressor marks."""
 
     regressor: int  # a column of X, whose own coefficient moves the day's level
@@ -65,7 +65,7 @@ class SeasonalFactors(NamedTuple):
         return (y - self.mean) / self.spread, self.adjust_covariates(covariates)
 
     def adjust_covariates(self, covariates: Covariates) -> Covariates:
-        return Covariates(covariates.exog / self.spread[..., None], covariates.clock)
+        return covariates.divided(self.spread)
 
     def restore(self, draws: Floats) -> None:
         """Undo `adjust` in place, for draws along a last axis."""
@@ -80,14 +80,14 @@ class Season:
     centre: float = 0.0
     mean: tuple[FourierTerms, ...] = ()
     spread: tuple[FourierTerms, ...] = ()
-    holidays: tuple[HolidayProfile, ...] = ()
+    profiles: tuple[DummyProfile, ...] = ()
 
     def at(self, covariates: Covariates) -> SeasonalFactors:
         shape = covariates.clock.shape[:-1]
         mean = np.full(shape, self.centre)
         for terms in self.mean:
             mean += terms.at(covariates.clock)
-        for regressor, terms in self.holidays:
+        for regressor, terms in self.profiles:
             mean += np.nan_to_num(covariates.exog[..., regressor]) * terms.at(covariates.clock)
         spread = np.ones(shape)
         for terms in self.spread:
@@ -96,7 +96,7 @@ class Season:
 
     @property
     def _all_terms(self) -> list[FourierTerms]:
-        return [*self.mean, *self.spread, *(holiday.terms for holiday in self.holidays)]
+        return [*self.mean, *self.spread, *(profile.terms for profile in self.profiles)]
 
     @property
     def cycles(self) -> list[Cycle]:

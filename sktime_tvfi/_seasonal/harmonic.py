@@ -10,10 +10,10 @@ from sktime_tvfi._covariates import Covariates, Cycle
 from sktime_tvfi._seasonal.columns import (
     MOST_HARMONICS,
     FourierColumns,
-    holiday_columns,
+    dummy_columns,
     seasonal_columns,
 )
-from sktime_tvfi._seasonal.fourier import FourierTerms, HolidayProfile
+from sktime_tvfi._seasonal.fourier import DummyProfile, FourierTerms
 from sktime_tvfi._seasonal.outliers import (
     FEWEST_FOR_OUTLIERS,
     less_seasonal_medians,
@@ -45,7 +45,7 @@ class HarmonicFit(NamedTuple):
     """Fourier terms, and what they leave of a series. Arrays are (n,), with NaN where y is."""
 
     terms: tuple[FourierTerms, ...]
-    holidays: tuple[HolidayProfile, ...]
+    profiles: tuple[DummyProfile, ...]
     columns: list[FourierColumns]  # of each cycle, whether it was kept or not
     centre: float
     residuals: Floats  # less the regressors and most of any outlier, but with any trend
@@ -78,7 +78,7 @@ def harmonic_regression(
     regression = PraisWinsten(y / unit, covariates.exog, weights)
     observed = covariates if len(regression.times) == len(y) else covariates[regression.times]
     seasonal = seasonal_columns(cycles, observed.clock, len(y), most_harmonics)
-    blocks = seasonal + holiday_columns(cycles, observed)
+    blocks = seasonal + dummy_columns(cycles, observed)
 
     solution = _first_fit(regression, blocks)
     damping: Floats = np.ones(len(regression.times))
@@ -102,14 +102,14 @@ def harmonic_regression(
         unexplained = (solution.residuals**2).sum() / ((regression.y**2).sum() + 1e-300)
         solution = regression.solve(kept_blocks, ridges, tol=_TOLERANCE * min(unexplained, 1))
     seasons = []
-    holidays = []
+    profiles = []
     for block, coefficients, shares in zip(kept_blocks, solution.fourier, kept_shares, strict=True):
         effective_count = 2 * float(shares.sum())
         terms = FourierTerms(block.cycle, block.harmonics, unit * coefficients, effective_count)
         if block.regressor is None:
             seasons.append(terms)
         else:
-            holidays.append(HolidayProfile(block.regressor, terms))
+            profiles.append(DummyProfile(block.regressor, terms))
 
     # The trend only protects the Fourier terms. It goes back into the residuals, for the model.
     with_trend = solution.residuals
@@ -125,7 +125,7 @@ def harmonic_regression(
     centre = unit * (regression.y_mean + solution.linear[0] + offset - intercepts.sum())
     return HarmonicFit(
         terms=tuple(seasons),
-        holidays=tuple(holidays),
+        profiles=tuple(profiles),
         columns=seasonal,
         centre=float(centre),
         residuals=unit * regression.on_all_steps(with_trend - offset),

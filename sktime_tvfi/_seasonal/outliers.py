@@ -1,4 +1,8 @@
-"""Events that happened once, such as an outage, a flood or a lockdown."""
+"""What counts as an outlier: an error far larger than those that recur.
+
+`outlier_limit` is the rule, for seasons, residuals, jumps and odd values alike. A seasonal spread
+must also bound the large errors that do recur, and takes their sizes from `capped_sizes`.
+"""
 
 import numpy as np
 
@@ -13,21 +17,41 @@ _TOLERATED_MULTIPLE = 2.0
 _SHORT = 10  # with so few values that size is a guess, and the multiple is doubled
 _MATCHED_WITHIN = 0.25  # of an error; noise seldom comes so close to another phase's median
 _ROUNDING = 1e-6  # of the series' range; an exact pattern's errors are no outliers
+# An error's size is cut down to the larger of these, so that a few are no season.
+_LARGEST_SIZE_QUANTILE = 0.99
+_LARGEST_SIZE_IN_MEANS = 5.0
+MAD_IN_SDS = 0.6745  # the median absolute deviation of a Normal
 FEWEST_FOR_OUTLIERS = 12  # observations: three years of quarters
 
 
-def robustness_weights(errors: Floats) -> Floats:
-    """Return min(1, (limit / error)^2), by which an outlier's influence falls as it grows.
+def outlier_limit(errors: Floats) -> float:
+    """Return the size past which an error is an outlier. They are in units of the series' range.
 
-    Errors are in units of the series' range. The limit comes from block maxima and not from a
-    standard deviation, so that a skewed or intermittent series keeps its spikes, which recur.
+    The limit comes from block maxima and not from a standard deviation, so that a skewed or
+    intermittent series keeps its spikes, which recur.
     """
-    sizes = np.abs(errors)
+    if len(errors) < _STRETCHES:
+        return np.inf
     starts = np.arange(_STRETCHES) * len(errors) // _STRETCHES
-    maxima = np.maximum.reduceat(sizes, starts)
+    maxima = np.maximum.reduceat(np.abs(errors), starts)
     maxima.sort()
-    limit = _TOLERATED_MULTIPLE * (1 + _SHORT / len(errors)) * maxima[-_RECURRING] + _ROUNDING
-    return (limit / np.maximum(sizes, limit)) ** 2
+    return float(_TOLERATED_MULTIPLE * (1 + _SHORT / len(errors)) * maxima[-_RECURRING] + _ROUNDING)
+
+
+def robustness_weights(errors: Floats) -> Floats:
+    """Return min(1, (limit / error)^2), by which an outlier's influence falls as it grows."""
+    limit = outlier_limit(errors)
+    return (limit / np.maximum(np.abs(errors), limit)) ** 2
+
+
+def capped_sizes(errors: Floats) -> Floats:
+    """Return the absolute errors, with the largest cut down. NaN stays."""
+    sizes = np.abs(errors)
+    observed = sizes[~np.isnan(sizes)]
+    largest = _LARGEST_SIZE_IN_MEANS * observed.mean()
+    if observed.max() > largest:
+        largest = max(largest, np.quantile(observed, _LARGEST_SIZE_QUANTILE))
+    return np.minimum(sizes, largest)
 
 
 def less_seasonal_medians(values: Floats, cycle: Cycle | None, clock: Floats) -> Floats:

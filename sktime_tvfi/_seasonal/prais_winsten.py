@@ -6,7 +6,7 @@ import numpy as np
 from scipy.sparse.linalg import LinearOperator, cg
 
 from sktime_tvfi._base.types import Floats
-from sktime_tvfi._least_squares import estimable_columns
+from sktime_tvfi._least_squares import estimable_columns, ridge_regression
 from sktime_tvfi._seasonal.columns import FourierColumns
 from sktime_tvfi._seasonal.spectrum import ar_gain
 
@@ -117,14 +117,9 @@ class PraisWinsten:
     def _solve_directly(
         self, blocks: list[FourierColumns], penalty: Floats
     ) -> tuple[Floats, Floats]:
-        """Return the coefficients and the fitted values. einsum's sums use no BLAS threads."""
+        """Return the coefficients and the fitted values."""
         rows = np.concatenate([self.y[None], self.linear_columns, *(b.dense() for b in blocks)])
-        whitened = self.whiten(rows)
-        products = np.einsum("at,bt->ab", whitened[1:] * self.weights, whitened)
-        gram = products[:, 1:]
-        # The factor keeps regressors that are all but collinear from making it singular.
-        np.fill_diagonal(gram, gram.diagonal() * (1 + 1e-13) + penalty + 1e-300)
-        coefficients = np.linalg.solve(gram, products[:, 0])
+        coefficients = ridge_regression(self.whiten(rows), self.weights, penalty)
         return coefficients, np.einsum("c,ct->t", coefficients, rows[1:])
 
     def _solve_iteratively(

@@ -66,35 +66,51 @@ def background_spectrum(whitened: Floats, ar: float, removed: Floats) -> Backgro
     return BackgroundSpectrum(frequencies, curve * correction)
 
 
-class _Bands(NamedTuple):
-    """Bands of the Fourier frequencies of one length, and the grid's spectra at their centres."""
+class Bands(NamedTuple):
+    """Bands of the Fourier frequencies of one length, from the first above 0."""
 
     starts: Integers
-    centres: Floats
-    inverse_shapes: Floats  # (d, ar, bands)
-    log_shapes: Floats
+    sizes: Integers
+    centres: Floats  # in cycles per step
+
+    @classmethod
+    def of(cls, n: int) -> "Bands":
+        edges = np.unique(np.geomspace(1, n // 2 + 1, _BANDS).round().astype(int))
+        return cls(edges[:-1] - 1, np.diff(edges), (edges[:-1] + edges[1:] - 1) / 2 / n)
+
+
+class Spectra(NamedTuple):
+    """A grid of shapes f of a spectrum, with the bands along the last axis."""
+
+    inverses: Floats
+    logs: Floats
+
+    def whittle_fit(self, band_means: Floats, weights: Floats) -> tuple[Floats, Floats]:
+        """Return each shape's least sum of w (log f + I / f) - 1, and the factor on it there.
+
+        `band_means` are those of the periodogram I, and the weights w sum to 1.
+        """
+        variances = np.einsum("...b,b->...", self.inverses, weights * band_means)
+        return np.log(variances) + np.einsum("...b,b->...", self.logs, weights), variances
 
 
 @lru_cache(maxsize=16)  # a fit asks for one length many times
-def _bands(n: int) -> _Bands:
-    edges = np.unique(np.geomspace(1, n // 2 + 1, _BANDS).round().astype(int))
-    centres = (edges[:-1] + edges[1:] - 1) / 2 / n
-    shapes = _arfima_spectrum(_GRID_D[:, None, None], _GRID_AR[:, None], centres)
-    return _Bands(edges[:-1] - 1, centres, 1 / shapes, np.log(shapes))
+def _arfima_grid(n: int) -> tuple[Bands, Spectra]:
+    bands = Bands.of(n)
+    shapes = _arfima_spectrum(_GRID_D[:, None, None], _GRID_AR[:, None], bands.centres)
+    return bands, Spectra(1 / shapes, np.log(shapes))
 
 
 def _whittle_curve(n: int, periodogram: Floats, share_left: Floats, ar: float) -> Floats:
-    """Return the grid's whitened spectrum f that minimises sum w (log f + I / f) over bands."""
-    bands = _bands(n)
+    """Return the grid's whitened spectrum that fits best."""
+    bands, spectra = _arfima_grid(n)
     band_sizes = np.add.reduceat(share_left, bands.starts)
     band_means = np.add.reduceat(periodogram, bands.starts) / band_sizes
     # Seasons lie at low frequencies, so the many high ones are not left to settle the curve alone.
     weights = np.sqrt(band_sizes)
     weights /= weights.sum()
 
-    unwhitened = band_means / ar_gain(ar, bands.centres)
-    variances = np.einsum("dab,b->da", bands.inverse_shapes, weights * unwhitened)
-    misfit = np.log(variances) + np.einsum("dab,b->da", bands.log_shapes, weights)
+    misfit, variances = spectra.whittle_fit(band_means / ar_gain(ar, bands.centres), weights)
     best_d, best_ar = divmod(int(misfit.argmin()), len(_GRID_AR))
     frequencies = np.arange(1, n // 2 + 1) / n
     shape = _arfima_spectrum(_GRID_D[best_d], _GRID_AR[best_ar], frequencies)

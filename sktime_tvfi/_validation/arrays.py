@@ -5,13 +5,14 @@ from collections.abc import Callable, Hashable
 import numpy as np
 import pandas as pd
 
-from sktime_tvfi._base.types import Floats, Integers
+from sktime_tvfi._base.types import Integers
 from sktime_tvfi._index.history import History
+from sktime_tvfi._index.regressors import Regressors
 from sktime_tvfi._validation.checks import checked_frame
 from sktime_tvfi._validation.containers import Container, Layout, by_series, unpack
+from sktime_tvfi._validation.overlaps import rows_seen, starts_with
 
-_FEWEST_TELLING_ROWS = 3  # distinct ones; a price that stays the same could match with fewer
-_MOST_OVERLAPS_TRIED = 16  # more begin and end alike only in dummies, and each takes a comparison
+_NOT_FITTED = Regressors()
 
 
 def labelled(
@@ -40,7 +41,7 @@ def labelled(
     groups = list(by_series(frame).values())
     if (len(groups), frame.shape[1]) != (len(layout.keys), len(layout.columns)):
         raise ValueError(
-            f"y has no labels, so it must hold what it did in fit: {len(layout.keys)} series with "
+            f"y has no index, so it must hold what it did in fit: {len(layout.keys)} series with "
             f"{len(layout.columns)} columns, not {len(groups)} with {frame.shape[1]}."
         )
     if isinstance(y, np.ndarray) or set(frame.columns) != set(layout.columns):
@@ -61,15 +62,15 @@ def _start_with_known_values(windows: list[np.ndarray], histories: list[list[His
     """Say whether each series' (rows, columns) start with the whole history of each column."""
     for window, by_column in zip(windows, histories, strict=True):
         for values, history in zip(window.T, by_column, strict=True):
-            if not np.array_equal(values[: len(history)], history.values, equal_nan=True):
+            if not starts_with(values[:, None], history.values[:, None], "y"):
                 return False
     return True
 
 
 def regressors_on(
-    X: Container | None, labels: pd.Index, names: tuple[Hashable, ...] = ()
+    X: Container | None, labels: pd.Index, fitted: Regressors = _NOT_FITTED
 ) -> pd.DataFrame | None:
-    """Check X. If it has no labels it takes these, and an array's columns take these names.
+    """Check X. If it has no labels it takes these, and an array's columns take the fit's names.
 
     Parameters
     ----------
@@ -77,19 +78,20 @@ def regressors_on(
         The regressors as the user gave them.
     labels : pd.Index of (rows,)
         Those of the y that came with X.
-    names : tuple of (regressors,)
-        The columns of X in the fit; empty during it.
+    fitted : Regressors
+        The columns of X in the fit; none during it.
     """
     if X is None:
         return None
     given = unpack(X, "X")
-    frame = checked_frame(given.frame, "X", X)
+    frame = given.frame
+    if fitted.names and isinstance(X, np.ndarray):
+        frame = _named(frame, fitted.names, len(labels))
+    frame = checked_frame(frame, "X", X, fitted.categorical)
     if given.labelled:
         return frame
     if len(frame) > len(labels) and labels.equals(frame.index[: len(labels)]):
         labels = frame.index  # both count rows from 0, and X goes on into the future
-    if names and isinstance(X, np.ndarray):
-        frame = _named(frame, names, len(labels))
     return _on_labels(frame, labels)
 
 
@@ -119,6 +121,8 @@ def future_regressors(
         return None
     regressors = histories[0].regressors
     unread = [regressors.sources[i] for i in past_only]
+    if regressors.realized is not None:
+        unread.append(regressors.realized)
     known = tuple(name for name in regressors.names if name not in unread)
     if regressors.names and not known:
         return None
@@ -129,12 +133,12 @@ def future_regressors(
         frame = _named(frame, names, len(frame))
     if unread:
         frame = frame.loc[:, [name not in unread for name in frame.columns]]
-    frame = checked_frame(frame, "X", X)
+    frame = checked_frame(frame, "X", X, regressors.categorical)
     if given.labelled:
         return frame
     by_key = list(by_series(frame).values())
     if len(by_key) != len(histories):
-        raise ValueError(f"X has no labels, so it must hold {len(histories)} series, as y does.")
+        raise ValueError(f"X has no index, so it must hold {len(histories)} series, as y does.")
     labels = []
     for rows, history, places in zip(by_key, histories, places_of_fh(), strict=True):
         labels.append(history.timeline.labels_at(_places_of_rows(rows, history, places, past_only)))
@@ -155,39 +159,15 @@ def _places_of_rows(
     values = history.regressors.rows(rows, rows.index, unread=past_only)
     is_read = ~np.isnan(values).all(axis=0)
     spare = len(rows) - (places[-1] + 1 - n)
-    for overlap in (n, spare):
-        if not 0 < overlap <= min(n, len(rows)):
-            continue
-        seen = history.exog[n - overlap :, is_read]
-        # A few rows of dummies could match by chance.
-        is_telling = overlap == n or len(np.unique(seen)) > 2
-        if is_telling and np.array_equal(values[:overlap, is_read], seen, equal_nan=True):
-            return n - overlap + np.arange(len(rows))
-    overlap = _longest_overlap(values[: max(spare, 0), is_read], history.exog[:, is_read])
+    overlap = rows_seen(values[:, is_read], history.exog[:, is_read], spare)
     if overlap:
         return n - overlap + np.arange(len(rows))
     if spare == n and history.columns:
         raise ValueError(
-            f"X has no labels, and a row for each step of y and of fh, but its first {n} rows are "
-            "not those seen. Give the rows of fh alone, or a frame with labels."
+            f"X has no index, and a row for each step of y and of fh, but its first {n} rows are "
+            "not those seen. Give the rows of fh alone, or a frame with an index."
         )
     return n + np.arange(len(rows))
-
-
-def _longest_overlap(given: Floats, seen: Floats) -> int:
-    """Return how many of the first rows given are beyond doubt the last rows seen."""
-    most = min(len(given), len(seen))
-    if most < _FEWEST_TELLING_ROWS or not seen.shape[1]:
-        return 0
-    # Entry k of each says whether an overlap of k + 1 rows would match at that end.
-    starts_alike = (seen[::-1][:most] == given[0]).all(axis=1)
-    ends_alike = (given[:most] == seen[-1]).all(axis=1)
-    longest_first = 1 + np.flatnonzero(starts_alike & ends_alike)[::-1]
-    for overlap in longest_first[:_MOST_OVERLAPS_TRIED]:
-        if np.array_equal(given[:overlap], seen[-overlap:], equal_nan=True):
-            is_telling = len(np.unique(given[:overlap], axis=0)) >= _FEWEST_TELLING_ROWS
-            return int(overlap) if is_telling else 0
-    return 0
 
 
 def _named(frame: pd.DataFrame, names: tuple[Hashable, ...], n_rows: int) -> pd.DataFrame:
@@ -204,6 +184,6 @@ def _on_labels(frame: pd.DataFrame, labels: pd.Index) -> pd.DataFrame:
 
 def _wrong_shape(frame: pd.DataFrame, n_rows: int, n_columns: int) -> ValueError:
     return ValueError(
-        f"X has no labels, so it must have {n_rows} rows and {n_columns} columns, not the shape "
+        f"X has no index, so it must have {n_rows} rows and {n_columns} columns, not the shape "
         f"{frame.shape}."
     )

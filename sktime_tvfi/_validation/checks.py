@@ -1,5 +1,7 @@
 """Checks on raw data. An error names the first bad label, and ends on the line that fixes it."""
 
+from collections.abc import Collection, Hashable
+
 import numpy as np
 import pandas as pd
 
@@ -24,7 +26,12 @@ def one_series(y: Container) -> pd.Series:
     return frame.iloc[:, 0]
 
 
-def checked_frame(frame: pd.DataFrame, name: str, source: Container | None = None) -> pd.DataFrame:
+def checked_frame(
+    frame: pd.DataFrame,
+    name: str,
+    source: Container | None = None,
+    categorical: Collection[Hashable] = (),
+) -> pd.DataFrame:
     """Check a frame.
 
     Parameters
@@ -35,6 +42,8 @@ def checked_frame(frame: pd.DataFrame, name: str, source: Container | None = Non
         What errors call it. Only "X" may hold categories.
     source : Container, optional
         What the frame came from, for which the remedies are written.
+    categorical : collection of hashable
+        The columns that held categories in the fit. A few rows of one may look like numbers.
     """
     if not len(frame):
         return frame.astype(float)
@@ -42,7 +51,8 @@ def checked_frame(frame: pd.DataFrame, name: str, source: Container | None = Non
         check_limit(f"The length of {name}", len(frame), MAX_LENGTH)
     one_column = isinstance(source, pd.Series) or getattr(source, "ndim", 2) == 1
     if not one_column:
-        remedies.refuse_date_column(frame, name, polars=is_polars(source))
+        others = frame.loc[:, [column not in categorical for column in frame.columns]]
+        remedies.refuse_date_column(others, name, polars=is_polars(source))
     frame = with_time_labels(frame, name)
     _check_order(frame.index, name)
     if all(dtype == np.float64 for dtype in frame.dtypes) and not np.isinf(frame.to_numpy()).any():
@@ -50,7 +60,7 @@ def checked_frame(frame: pd.DataFrame, name: str, source: Container | None = Non
     columns = {}
     for position in range(frame.shape[1]):
         column = frame.iloc[:, position]
-        if name == "X" and _holds_categories(column):
+        if name == "X" and (column.name in categorical or _holds_categories(column)):
             columns[position] = pd.Categorical(column)
         else:
             columns[position] = _floats(frame, position, name, one_column=one_column)
@@ -71,7 +81,7 @@ def with_time_labels(frame: pd.DataFrame, name: str) -> pd.DataFrame:
     index = frame.index
     times = index.get_level_values(-1)
     if times.hasnans:
-        raise ValueError(f"{name} has a missing label, in row {times.isna().argmax()}.")
+        raise ValueError(f"{name} has a missing index value, in row {times.isna().argmax()}.")
     if times.dtype.kind in "iuMm" or isinstance(times, pd.PeriodIndex):
         return frame
     # Python's own dates, and labels that pandas merely holds as objects, need no remedy.
@@ -91,8 +101,8 @@ def _check_order(index: pd.Index, name: str) -> None:
     """Refuse duplicate labels, or any that go back in time. Series may be interleaved."""
     if index.has_duplicates:
         raise ValueError(
-            f"{name} has the duplicate label {index[index.duplicated().argmax()]}. Keep one row "
-            "for each label, or aggregate them."
+            f"{name} has a duplicate in its index, {index[index.duplicated().argmax()]}. Keep one "
+            "of those rows, or aggregate them."
         )
     if index.is_monotonic_increasing:
         return

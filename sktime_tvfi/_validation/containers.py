@@ -1,7 +1,7 @@
 """Any of sktime's containers as a frame, and a frame as single series."""
 
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, Self, TypeAlias
 
 import numpy as np
@@ -172,7 +172,22 @@ class Layout:
         """Whether y was one column, and no panel."""
         return self.keys == [()] and len(self.columns) == 1
 
-    def pieces(self, y: pd.DataFrame) -> list[Piece]:
+    def extended_by(self, y: pd.DataFrame) -> Self:
+        """Return the layout with the new series and columns of y after the others."""
+        given = self.of(y)
+        if self.is_single or len(given.level_names) != len(self.level_names):
+            return self
+        known = set(self.keys)
+        keys = self.keys + [key for key in given.keys if key not in known]
+        columns = self.columns
+        new_columns = given.columns[~given.columns.isin(columns)]
+        if len(new_columns) and max(len(columns), len(given.columns)) > 1:
+            columns = columns.append(new_columns)
+        if (len(keys), len(columns)) == (len(self.keys), len(self.columns)):
+            return self
+        return replace(self, keys=keys, columns=columns)
+
+    def pieces(self, y: pd.DataFrame, *, skip_new: bool = False) -> list[Piece]:
         """Split some or all of the series, matched by name. One column may have any name."""
         if self.is_single and (y.shape[1] > 1 or y.index.nlevels > 1):
             raise ValueError("y holds several series, but the forecaster was fitted on one.")
@@ -189,13 +204,14 @@ class Layout:
         for label, column in zip(y.columns, columns, strict=True):
             if column < 0:
                 strangers.append(label)
-        if strangers:
+        if strangers and not skip_new:
             raise ValueError(f"y holds the series {strangers[0]!r}, which was not in fit.")
 
         pieces = []
         for key, group in groups.items():
             for position, column in enumerate(columns):
-                pieces.append(Piece(rows[key], column, group.iloc[:, position]))
+                if key in rows and column >= 0:
+                    pieces.append(Piece(rows[key], column, group.iloc[:, position]))
         return pieces
 
     def regressors(self, X: pd.DataFrame | None) -> list[pd.DataFrame | None]:

@@ -107,7 +107,7 @@ def for_labels(index: pd.Index, name: str) -> Exception:
     times = index.get_level_values(-1)
     is_panel = index.nlevels > 1
     kind = "floats" if times.dtype.kind == "f" else "text"
-    problem = f"The labels of {name} are {kind}, such as {_short(times[0])}, not dates or integers."
+    problem = f"The index of {name} has {kind}, such as {_short(times[0])}, not dates or integers."
     parsing = _parsing_of_labels(times)
     if parsing is None:
         if is_panel:
@@ -209,7 +209,7 @@ def _pandas_indexing(name: str, keys: list[Hashable], label: Hashable, parsing: 
 
 def for_order(index: pd.Index, row: int, times: pd.Index, name: str) -> Exception:
     """Refuse labels that go back in time at a row. `times` holds them series by series."""
-    problem = f"The labels of {name} are not sorted: {index[row]} comes after a later one."
+    problem = f"The index of {name} is not sorted: {index[row]} comes after a later time."
     calls = unswapping(times)
     if calls:
         advice = "Day and month look swapped, so sorting would shuffle the series. Swap them back:"

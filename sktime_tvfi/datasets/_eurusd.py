@@ -8,7 +8,7 @@ import pandas as pd
 from sktime_tvfi._base import arguments
 
 
-def load_eurusd(index: str = "dates") -> pd.Series:
+def load_eurusd(index: str = "dates", signed: bool = False) -> pd.Series:
     """Load the centred absolute log returns of EUR/USD, from 2001-01-01 to 2018-11-20.
 
     These are ``abs(r - mean(r))`` for the daily log returns r, a measure of volatility. The rates
@@ -20,6 +20,8 @@ def load_eurusd(index: str = "dates") -> pd.Series:
         "dates" gives the ECB's trading days. That index skips holidays and so has no ``freq``,
         which this package's forecasters accept and many of sktime's own do not. "integer" gives a
         ``RangeIndex``, which all forecasters accept.
+    signed : bool, default=False
+        True gives the log returns r themselves, for forecasts of risk. New in 0.5.0.
 
     Returns
     -------
@@ -41,4 +43,6 @@ def load_eurusd(index: str = "dates") -> pd.Series:
     returns = np.log(rates).diff().iloc[1:]
     if index == "integer":
         returns = returns.reset_index(drop=True)
+    if arguments.switch("signed", signed):
+        return returns.rename("eurusd")
     return (returns - returns.mean()).abs().rename("eurusd")

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Hashable, Mapping
 from dataclasses import replace
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,15 +18,18 @@ from sktime_tvfi._base.warnings import give, holding_warnings, naming_series, wa
 from sktime_tvfi._index.history import History
 from sktime_tvfi._validation.checks import checked
 from sktime_tvfi._validation.containers import Container, Key, stacked
-from sktime_tvfi.evaluation._blocks import Block, Scored, is_batched, is_ours, unwarned
+from sktime_tvfi.evaluation._blocks import Block, is_batched, is_ours, unwarned
+from sktime_tvfi.evaluation._realized import realized_columns, withheld_from, without
 from sktime_tvfi.evaluation._result import BacktestResult
 from sktime_tvfi.evaluation._rivals import Regular, regular_index
 from sktime_tvfi.evaluation._running import Run, Task
-from sktime_tvfi.evaluation._scoring import is_crps, named_metrics
+from sktime_tvfi.evaluation._scored import Request, Scored
+from sktime_tvfi.evaluation._scoring import named_metrics
 from sktime_tvfi.evaluation._series import Series, split_series
 from sktime_tvfi.evaluation._updating import Updating, how_it_updates
 from sktime_tvfi.evaluation._windows import Splitting
 from sktime_tvfi.exceptions import TVFIWarning
+from sktime_tvfi.forecasting._adapter import Levels, checked_levels
 
 
 def backtest(
@@ -40,6 +44,8 @@ def backtest(
     progress: bool = True,
     on_error: str = "raise",
     refit_stale: bool = True,
+    cumulative: bool = False,
+    tail_levels: Levels | None = None,
 ) -> BacktestResult:
     """Score forecasters at every origin of an expanding or sliding window.
 
@@ -61,7 +67,8 @@ def backtest(
         The steps between estimations; None estimates at every origin. It overrides a
         forecaster's own ``refit_every``.
     X : pd.DataFrame, optional
-        Regressors on the labels of y. Their future values are taken as known.
+        Regressors on the labels of y. Their future values are taken as known. A column that one
+        forecaster names as ``realized`` is kept from those that would read its future.
     scoring : sktime metric or list of them, optional
         By default the CRPS, which for a forecaster with no distribution is the absolute error.
         Several share the fits; the result shows the first, and has all in ``by_score``.
@@ -79,6 +86,13 @@ def backtest(
         Whether to refit at every origin a forecaster whose forecasts ignore the data of
         ``update(update_params=False)``, as Theta's do, or go wrong after it, as those behind a
         ``Differencer`` do. The result's ``refit_every`` shows which.
+    cumulative : bool, default=False
+        Whether horizon h stands for the sum of steps 1 to h, as for a ten-day return. Its
+        distribution comes from simulated paths, so a forecaster with no ``sample_paths`` can be
+        scored only by a metric of the mean. New in 0.5.0.
+    tail_levels : float or list of float, optional
+        Keeps each outcome, with the quantiles and expected shortfalls at these levels, for the
+        result's ``tails`` and ``breaches``. New in 0.5.0.
 
     Returns
     -------
@@ -102,7 +116,15 @@ def backtest(
         arguments.count("refit_every", refit_every)
     arguments.choice("backend", backend or "None", BACKENDS)
     skip = arguments.choice("on_error", on_error, ("raise", "skip")) == "skip"
-    scorers = list(metrics.values())
+    request = Request(
+        horizons=splitting.horizons,
+        metrics=list(metrics.values()),
+        cumulative=arguments.switch("cumulative", cumulative),
+        tail_levels=[]
+        if tail_levels is None
+        else sorted(checked_levels("tail_levels", tail_levels)),
+    )
+    scorers = request.metrics
 
     levels, series = split_series(y, X)
     with holding_warnings() as notices:
@@ -115,7 +137,7 @@ def backtest(
         plans[name] = _plan(
             name, forecaster, panel, splitting, scorers, refit_every, refit_stale=refit_stale
         )
-    tasks = _tasks(plans, panel, splitting, scorers, skip=skip)
+    tasks = _tasks(plans, panel, splitting, request, skip=skip)
 
     calls = [task.outcome for task in tasks]
     label = "backtest" if progress else None
@@ -130,23 +152,28 @@ def backtest(
             done[task.run].append(outcome)
     _warn_of(failures)
 
-    return _collect(done, failures, plans, panel, levels, splitting, metrics)
+    return _collect(done, failures, plans, panel, levels, splitting, request, list(metrics))
+
+
+class _View(NamedTuple):
+    """A series as one forecaster sees it."""
+
+    history: History
+    regular: Regular | None  # only if the forecaster goes through sktime
 
 
 class _Prepared(NamedTuple):
     """A series that has passed the checks, and is long enough for the splitter."""
 
     key: Key
-    history: History
     origins: pd.Index
-    regular: Regular | None  # only if some forecaster goes through sktime
+    views: dict[str, _View]  # by forecaster
 
 
 class _Plan(NamedTuple):
     """How a forecaster is run, on every series alike."""
 
     forecaster: BaseForecaster
-    batched: bool
     updating: Updating
     refit_every: int | None
 
@@ -160,24 +187,21 @@ def _prepare(
     skip: bool,
 ) -> tuple[list[_Prepared], dict[Run, str]]:
     """Check each series. Return the good ones, and a failure for each run on a bad one."""
-    all_batched = all(is_batched(forecaster, scorers) for forecaster in named.values())
     panel = []
     failures = {}
     for key, y, X in series:
         every_run = Run(None, key)
         try:
             with naming_series(every_run.series):
-                history = _history(y, X, named)
+                views = _views(y, X, named, scorers)
+            history = next(iter(views.values())).history
             origins = history.timeline.labels_at(splitting.stops(len(history)) - 1)
         except (ValueError, TypeError) as error:
             message = every_run.failure(error, skip=skip)
             for name in named:
                 failures[Run(name, key)] = message
             continue
-        regular = None
-        if not all_batched:
-            regular = _regular(history, X)
-        panel.append(_Prepared(key, history, origins, regular))
+        panel.append(_Prepared(key, origins, views))
     return panel, failures
 
 
@@ -192,15 +216,15 @@ def _plan(
     refit_stale: bool,
 ) -> _Plan:
     """Decide how a forecaster gets from one origin to the next."""
-    batched = is_batched(forecaster, scorers)
     always_refitted = refit_every is None or refit_every <= splitting.step
-    if batched or always_refitted:
-        return _Plan(forecaster, batched, Updating.WINDOW, refit_every)
+    if is_batched(forecaster, scorers) or always_refitted:
+        return _Plan(forecaster, Updating.WINDOW, refit_every)
 
     updated_series = []
     for series in panel:
-        if series.regular is not None and len(series.origins) > 1:
-            updated_series.append(series.regular)
+        regular = series.views[name].regular
+        if regular is not None and len(series.origins) > 1:
+            updated_series.append(regular)
     updating = how_it_updates(forecaster, updated_series, splitting.initial, splitting.horizons)
     if updating.needs_refit and refit_stale:
         refit_every = None
@@ -210,14 +234,14 @@ def _plan(
             "wrong. With refit_stale=True it is refitted at every origin."
         )
         warn(message, TVFIWarning)
-    return _Plan(forecaster, batched, updating, refit_every)
+    return _Plan(forecaster, updating, refit_every)
 
 
 def _tasks(
     plans: dict[str, _Plan],
     panel: list[_Prepared],
     splitting: Splitting,
-    scorers: list[BaseMetric],
+    request: Request,
     *,
     skip: bool,
 ) -> list[Task]:
@@ -227,18 +251,17 @@ def _tasks(
     tasks = []
     for series in panel:
         for name, plan in plans.items():
-            regular = None if plan.batched else series.regular
-            groups = splitting.grouped(len(series.history), plan.refit_every)
+            history, regular = series.views[name]
+            groups = splitting.grouped(len(history), plan.refit_every)
             for windows in groups:
                 is_last = windows is groups[-1]
                 block = Block(
                     forecaster=plan.forecaster if is_last else earlier[name],
                     updating=plan.updating,
-                    history=series.history,
+                    history=history,
                     regular=regular,
                     windows=windows,
-                    horizons=splitting.horizons,
-                    metrics=scorers,
+                    request=request,
                 )
                 tasks.append(Task(Run(name, series.key), block, skip=skip))
     return tasks
@@ -262,15 +285,20 @@ def _collect(
     panel: list[_Prepared],
     levels: list[Hashable],
     splitting: Splitting,
-    metrics: dict[str, BaseMetric],
+    request: Request,
+    labels: list[str],
 ) -> BacktestResult:
-    """Join the blocks of the runs that did not fail, and label them."""
+    """Join the blocks of the runs that did not fail, and label them.
+
+    `labels` are the names of the request's metrics.
+    """
     columns = pd.Index(splitting.horizons, name="horizon")
-    scores: dict[str, dict[str, pd.DataFrame]] = {label: {} for label in metrics}
+    scores: dict[str, dict[str, pd.DataFrame]] = {label: {} for label in labels}
     pit = {}
+    tails = {}
     for name in plans:
         origins = {}
-        blocks = [Scored.blank(len(metrics), 0, len(columns))]  # in case every run failed
+        blocks = [Scored.blank(request, 0)]  # in case every run failed
         for series in panel:
             run = Run(name, series.key)
             if run not in failures:
@@ -278,16 +306,20 @@ def _collect(
                 blocks += done[run]
         joined = Scored.joined(blocks)
         rows = _rows(levels, origins)
-        for label, values in zip(metrics, joined.scores, strict=True):
+        for label, values in zip(labels, joined.scores, strict=True):
             scores[label][name] = pd.DataFrame(values, rows, columns)
-        if any(map(is_crps, metrics.values())):
+        if request.keeps_pit:
             pit[name] = pd.DataFrame(joined.pit(), rows, columns)
+        if not np.isnan(joined.quantiles).all():
+            tails[name] = _tails(joined, rows, request)
 
     failed = {(run.name, run.series): message for run, message in failures.items()}
     refit_every = {name: plan.refit_every for name, plan in plans.items()}
     by_score = {}
-    for label in metrics:
-        by_score[label] = BacktestResult(scores[label], pit, failed, refit_every, splitting.step)
+    for label in labels:
+        by_score[label] = BacktestResult(
+            scores[label], pit, failed, refit_every, splitting.step, tails=tails
+        )
     first = next(iter(by_score.values()))
     return replace(first, by_score=by_score)
 
@@ -308,18 +340,50 @@ def _named(forecasters: object) -> dict[str, BaseForecaster]:
     return {name: forecaster.clone() for name, forecaster in named.items()}
 
 
-def _history(y: pd.Series, X: pd.DataFrame | None, named: dict[str, BaseForecaster]) -> History:
-    """Check a series, and lay it out on its steps."""
+def _tails(scored: Scored, rows: pd.Index, request: Request) -> pd.DataFrame:
+    """Lay out the outcomes beside their quantiles and shortfalls."""
+    parts = {
+        "outcome": scored.outcomes,
+        "pit": scored.pit(),
+        "quantile": scored.quantiles,
+        "shortfall": scored.shortfalls,
+    }
+    values = np.stack(np.broadcast_arrays(*parts.values()), axis=-1)
+    by_origin = values.transpose(1, 2, 0, 3).reshape(len(rows), -1)  # then horizon, level and part
+    columns = pd.MultiIndex.from_product(
+        [request.horizons, request.tail_levels, list(parts)], names=["horizon", "alpha", None]
+    )
+    return pd.DataFrame(by_origin, rows, columns)
+
+
+def _views(
+    y: pd.Series,
+    X: pd.DataFrame | None,
+    named: dict[str, BaseForecaster],
+    scorers: list[BaseMetric],
+) -> dict[str, _View]:
+    """Check a series, and lay it out on its steps. Forecasters that see the same share a view."""
     y = checked(y, "y").iloc[:, 0]
     if not len(y):
         raise ValueError("y is empty.")
-    # Other forecasters may take regressors that ours refuse, such as categories.
-    regressors = None
-    if X is not None and any(map(is_ours, named.values())):
-        regressors = checked(X, "X")
-    history = History.of(y, regressors)
-    history.timeline.warn_if_sparse()
-    return history
+    realized = realized_columns(named.values())
+
+    @cache
+    def view(withheld: tuple[Hashable, ...], measure: Hashable, ours: bool, batched: bool) -> _View:
+        own_X = without(X, withheld)
+        # Other forecasters may take regressors that ours refuse.
+        regressors = checked(own_X, "X") if ours and own_X is not None else None
+        history = History.of(y, regressors, measure)
+        history.timeline.warn_if_sparse()
+        return _View(history, None if batched else _regular(history, own_X))
+
+    views = {}
+    for name, forecaster in named.items():
+        ours = is_ours(forecaster)
+        measure = next(iter(realized_columns([forecaster])), None) if ours else None
+        withheld = withheld_from(forecaster, realized)
+        views[name] = view(withheld, measure, ours, is_batched(forecaster, scorers))
+    return views
 
 
 def _regular(history: History, X: pd.DataFrame | None) -> Regular:

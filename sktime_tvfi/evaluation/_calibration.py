@@ -66,6 +66,15 @@ def _loglik(outcomes: Booleans, chance: float | None = None) -> float:
     return float(special.xlogy(hits, chance) + special.xlogy(trials - hits, 1 - chance))
 
 
+def _rate_statistic(hits: Booleans, chance: float) -> float:
+    return 2 * (_loglik(hits) - _loglik(hits, chance))
+
+
+def kupiec_p_value(hits: Booleans, chance: float) -> float:
+    """Test that independent hits have this chance."""
+    return float(special.chdtrc(1, max(_rate_statistic(hits, chance), 0)))
+
+
 def hit_tests(pit: Floats, previous: Floats, quantile: float) -> HitTests:
     """Return Kupiec's test of the rate, and Christoffersen's of the rate and independence.
 
@@ -74,7 +83,6 @@ def hit_tests(pit: Floats, previous: Floats, quantile: float) -> HitTests:
     hits = pit[~np.isnan(pit)] <= quantile
     if not len(hits):
         return HitTests(np.nan, np.nan, np.nan)
-    rate_statistic = 2 * (_loglik(hits) - _loglik(hits, quantile))
 
     # Independence is tested against a Markov chain, whose rate depends on the last outcome.
     paired = ~np.isnan(pit + previous)
@@ -83,6 +91,6 @@ def hit_tests(pit: Floats, previous: Floats, quantile: float) -> HitTests:
     markov_loglik = _loglik(now[before]) + _loglik(now[~before])
     independence_statistic = 2 * (markov_loglik - _loglik(now))
 
-    statistics = [rate_statistic, rate_statistic + independence_statistic]
-    p_values = special.chdtrc([1, 2], np.maximum(statistics, 0))
-    return HitTests(float(hits.mean()), float(p_values[0]), float(p_values[1]))
+    joint_statistic = max(_rate_statistic(hits, quantile) + independence_statistic, 0)
+    joint_p_value = float(special.chdtrc(2, joint_statistic))
+    return HitTests(float(hits.mean()), kupiec_p_value(hits, quantile), joint_p_value)

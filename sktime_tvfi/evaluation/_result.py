@@ -8,6 +8,8 @@ import numpy as np
 import pandas as pd
 
 from sktime_tvfi._base import arguments
+from sktime_tvfi._validation.containers import by_series
+from sktime_tvfi.evaluation._breaches import breach_statistics
 from sktime_tvfi.evaluation._calibration import hit_tests, legendre_scores, uniformity_p_value
 from sktime_tvfi.evaluation._confidence import confidence_p_values, differ_by_rounding
 from sktime_tvfi.metrics import diebold_mariano
@@ -26,7 +28,8 @@ class BacktestResult:
         not a number fails its run instead.
     pit : dict of str to pd.DataFrame
         Likewise, the forecast's cdf at the true value, which is uniform for calibrated forecasts.
-        At a point mass it is a seeded draw within the jump. It is there when a score is the CRPS.
+        At a point mass it is a seeded draw within the jump. It is there when a score is the CRPS,
+        or with ``tail_levels``.
     failures : dict of (forecaster, series) to str
         With ``on_error="skip"``, the error of each run that was left out. The series is None when
         there is only one.
@@ -37,6 +40,9 @@ class BacktestResult:
         The steps between origins.
     by_score : dict of str to BacktestResult
         The result under each metric of ``scoring``, by its name. This one has the first.
+    tails : dict of str to pd.DataFrame
+        With ``tail_levels``, each forecaster's ``outcome``, ``quantile``, ``shortfall`` and ``pit``
+        at each origin, under each horizon and level: ``tails["FI"][10, 0.025]``. New in 0.5.0.
 
     Examples
     --------
@@ -59,6 +65,7 @@ class BacktestResult:
     refit_every: dict[str, int | None] = field(default_factory=dict)
     step_length: int = 1
     by_score: dict[str, "BacktestResult"] = field(default_factory=dict)
+    tails: dict[str, pd.DataFrame] = field(default_factory=dict)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         # A result saved before a field existed takes its default.
@@ -198,8 +205,8 @@ class BacktestResult:
         [0.9, 0.9]
         """
         self._check(model)
-        _check_probability("coverage", coverage)
-        _check_probability("quantile", quantile)
+        arguments.probability("coverage", coverage)
+        arguments.probability("quantile", quantile)
         if model not in self.pit or self.pit[model].isna().all(axis=None):
             raise ValueError(
                 f"There are no PIT values for {model!r}. They need a forecaster with "
@@ -224,6 +231,54 @@ class BacktestResult:
             tested = pit.to_numpy() if horizon == 1 else np.full(len(pit), np.nan)
             rows[horizon] |= hit_tests(tested, previous, quantile)._asdict()
         return pd.DataFrame.from_dict(rows, orient="index").rename_axis("horizon")
+
+    def _check_tails(self, *names: str) -> None:
+        if not self.tails or any(name not in self.tails for name in names):
+            raise ValueError(
+                "This backtest kept no such quantiles. Run it with tail_levels, such as "
+                "tail_levels=[0.01, 0.025], on a forecaster with predict_proba."
+            )
+
+    def breaches(self) -> pd.DataFrame:
+        """Count the outcomes beyond each kept quantile, and test the quantile and the shortfall.
+
+        The tests need independent forecasts. So where the horizon is longer than the step between
+        origins, only every so many origins count, and their forecasts do not overlap.
+
+        Returns
+        -------
+        pd.DataFrame
+            A row for each forecaster, series, horizon and level. It has the number of
+            ``forecasts``, the ``expected`` and the actual number of ``breaches``, and the Basel
+            traffic light's ``zone``. ``kupiec_p_value`` tests the number of breaches
+            :cite:p:`kupiec1995`, and ``shortfall_p_value`` their depth too :cite:p:`du2017`. Both
+            are two-sided, so they also reject forecasts that overstate the risk.
+
+        Examples
+        --------
+        >>> from sktime.split import ExpandingWindowSplitter
+        >>> from sktime_tvfi import FIForecaster
+        >>> from sktime_tvfi.datasets import load_eurusd
+        >>> from sktime_tvfi.evaluation import backtest
+        >>> model = FIForecaster(d=0, variance="long_memory", innovations="skewt")
+        >>> cv = ExpandingWindowSplitter(fh=1, initial_window=3000)
+        >>> y = load_eurusd(signed=True)
+        >>> result = backtest(model, y, cv, tail_levels=0.01, progress=False)
+        >>> result.breaches()["forecasts"].tolist()
+        [1578]
+        """
+        self._check_tails()
+        rows = {}
+        for name, table in self.tails.items():
+            for key, own in by_series(table).items():
+                for horizon, level in own.columns.droplevel(-1).unique():
+                    apart = math.ceil(horizon / self.step_length)
+                    tail = own[horizon, level].iloc[::apart].dropna()
+                    if len(tail):
+                        rows[name, *key, horizon, level] = breach_statistics(tail, level)
+        series_levels = next(iter(self.tails.values())).index.names[:-1]
+        names = ["forecaster", *series_levels, "horizon", "alpha"]
+        return pd.DataFrame(list(rows.values()), pd.MultiIndex.from_tuples(rows, names=names))
 
     def confidence_set(self, horizon: int, size: float = 0.1) -> pd.DataFrame:
         """Find the forecasters that cannot be told from the best :cite:p:`hansen2011`.
@@ -257,7 +312,7 @@ class BacktestResult:
         {'FI': True, 'walk': False}
         """
         self._check(*self.scores, horizon=horizon)
-        _check_probability("size", size)
+        arguments.probability("size", size)
         by_name = {name: scores[horizon] for name, scores in self.scores.items()}
         losses = pd.concat(by_name, axis=1, sort=False)
         losses = losses.dropna().groupby(level=-1).mean()
@@ -279,8 +334,3 @@ class BacktestResult:
         if self.failures:
             lines.append(f"{len(self.failures)} runs failed: see .failures")
         return "\n".join(lines)
-
-
-def _check_probability(name: str, value: object) -> None:
-    if not 0 < arguments.number(name, value) < 1:
-        raise ValueError(f"{name} must be a probability between 0 and 1, not {value!r}.")

@@ -11,16 +11,21 @@ from sktime.utils.validation.forecasting import check_scoring
 
 from sktime_tvfi._base.types import Floats
 from sktime_tvfi._marginals import Marginals
-from sktime_tvfi.metrics import CRPS, QLIKE
-from sktime_tvfi.metrics._scores import crps, pinball, qlike
+from sktime_tvfi.metrics import CRPS, FZ0, QLIKE
+from sktime_tvfi.metrics._scores import crps, fz0, pinball, qlike
 
 BatchScore = Callable[[Marginals, Floats], Floats]
-_USUAL_QUANTILES = (0.05, 0.95)  # what sktime's predict_quantiles gives unless told
+USUAL_QUANTILES = (0.05, 0.95)  # what sktime's predict_quantiles gives unless told
 
 
 def is_crps(metric: BaseMetric) -> bool:
     """Say whether a metric is this package's CRPS itself."""
     return type(metric) is CRPS
+
+
+def needs_only_the_mean(metric: BaseMetric) -> bool:
+    """Say whether a metric scores point forecasts."""
+    return bool(metric.get_tag("scitype:y_pred", "pred", False) == "pred")
 
 
 def batch_score(metric: BaseMetric) -> BatchScore | None:
@@ -30,7 +35,7 @@ def batch_score(metric: BaseMetric) -> BatchScore | None:
     if is_crps(metric):
         return partial(crps, weight=metric.weight, threshold=metric.threshold)
     if kind is PinballLoss:
-        levels = _USUAL_QUANTILES if options["alpha"] is None else options["alpha"]
+        levels = USUAL_QUANTILES if options["alpha"] is None else options["alpha"]
         return partial(pinball, levels=np.sort(np.atleast_1d(levels).astype(float)))
     if kind is MeanSquaredError and not options["square_root"]:
         return lambda forecast, y: (y - forecast.mean()) ** 2
@@ -38,6 +43,8 @@ def batch_score(metric: BaseMetric) -> BatchScore | None:
         return lambda forecast, y: np.abs(y - forecast.mean())
     if kind is QLIKE:
         return lambda forecast, y: qlike(y, forecast.mean())
+    if kind is FZ0:
+        return partial(fz0, level=metric.alpha)
     if kind is LogLoss:
         return lambda forecast, y: -forecast.log_pdf(y)
     return None

@@ -19,13 +19,15 @@ import pandas as pd
 from sktime.forecasting.base import BaseForecaster, ForecastingHorizon
 from sktime.split import ExpandingWindowSplitter
 from sktime.split.base import BaseSplitter
-from sktime.utils.validation.forecasting import check_cv, check_fh
+from sktime.utils.validation.forecasting import check_alpha, check_cv, check_fh
 
+from sktime_tvfi._base import arguments
 from sktime_tvfi._base.limits import MAX_HORIZON, MAX_LENGTH, check_limit
 from sktime_tvfi._base.warnings import Notice, give
 from sktime_tvfi._fitted import FittedSeries
 from sktime_tvfi._index.history import History
 from sktime_tvfi._io.forecaster import Saved, read_forecaster, write_forecaster
+from sktime_tvfi._joint.sampling import salt_of
 from sktime_tvfi._validation import arrays
 from sktime_tvfi._validation.checks import checked_frame
 from sktime_tvfi._validation.containers import Container, Layout, repack, unpack
@@ -38,7 +40,14 @@ _FRAMES = ["pd.DataFrame", "pd-multiindex", "pd_multiindex_hier"]
 Horizon: TypeAlias = int | Sequence[int] | np.ndarray | pd.Index | ForecastingHorizon
 Levels: TypeAlias = float | Sequence[float]  # probabilities
 Result = TypeVar("Result")
-_OWN_STATE = ("_layout", "_fitted", "forecasters_", "_before_replay", "_causes_warned_of")
+_OWN_STATE = (
+    "_layout",
+    "_fitted",
+    "forecasters_",
+    "_before_replay",
+    "_causes_warned_of",
+    "_path_salt",
+)
 
 
 class SktimeAdapter(BaseForecaster):
@@ -61,8 +70,16 @@ class SktimeAdapter(BaseForecaster):
     _fitted: FittedSeries  # for one series
     forecasters_: pd.DataFrame  # for several
     _fh: ForecastingHorizon | None
-    _before_replay: History | None = None  # all that was known when update_predict went back
-    _causes_warned_of: frozenset[Hashable] = frozenset()  # since the fit
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._start_afresh()
+
+    def _start_afresh(self) -> None:
+        """Forget an earlier fit's state. sktime's reset would spare any name that the class has."""
+        self._before_replay: History | None = None  # all that was known when a replay went back
+        self._causes_warned_of: frozenset[Hashable] = frozenset()
+        self._path_salt: int | None = None  # sets its paths apart, if it is one of several
 
     def _warn_once(self, notices: list[Notice]) -> None:
         """Give the warnings whose causes are new since the fit, unless warnings are turned off."""
@@ -105,16 +122,36 @@ class SktimeAdapter(BaseForecaster):
         shape = (len(layout.keys), len(layout.columns))
         fits_by_place = dict(zip(np.ndindex(shape), fits, strict=True))
         if not layout.is_single:
-            grid = np.empty(shape, dtype=object)
-            time_level = layout.level_names[-1:]
-            for (row, column), fitted in fits_by_place.items():
+            self._fill_grid(np.empty(shape, dtype=object), fits_by_place)
+        self._replace_fits(fits_by_place)
+
+    def _grow(self, layout: Layout, fits: dict[tuple[int, int], FittedSeries]) -> None:
+        """Take a layout with more series or columns, given the fits of at least the new ones."""
+        known = self._grid
+        grid = np.empty((len(layout.keys), len(layout.columns)), dtype=object)
+        grid[: known.shape[0], : known.shape[1]] = known
+        self._layout = layout
+        self._fill_grid(grid, fits)
+
+    def _fill_grid(self, grid: np.ndarray, fits: dict[tuple[int, int], FittedSeries]) -> None:
+        """Put a forecaster in each empty place of a grid, and make that `forecasters_`."""
+        layout = self._layout
+        time_level = layout.level_names[-1:]
+        for row, column in np.ndindex(grid.shape):
+            single: Any = grid[row, column]
+            if single is None:
+                if (row, column) not in fits:
+                    raise ValueError(
+                        f"y has no values for {layout.name_of(row, column)!r}. A new series needs "
+                        "every column, and a new column needs every series."
+                    )
                 single = self.clone()
                 single_layout = Layout([()], layout.columns[[column]], time_level, _FRAMES[0], {})
-                single._adopt(single_layout, [fitted])
+                single._adopt(single_layout, [fits[row, column]])
                 single._fh = self._fh
                 grid[row, column] = single
-            self.forecasters_ = _forecasters_table(grid, layout)
-        self._replace_fits(fits_by_place)
+            single._path_salt = salt_of(layout.key_of(row, column))
+        self.forecasters_ = _forecasters_table(grid, layout)
 
     def _set_cutoff_from_y(self, y: pd.DataFrame) -> None:
         """Leave the cutoff to `_replace_fits`. sktime would move it back for old data."""
@@ -154,6 +191,7 @@ class SktimeAdapter(BaseForecaster):
         if not frame.size:
             raise ValueError("y is empty, and a fit needs at least 3 observations.")
         with self._all_or_nothing():
+            self._start_afresh()  # sktime does not reset a pretrained forecaster
             super().fit(frame, arrays.regressors_on(X, frame.index), fh)
             self._layout = replace(self._layout, mtype=given.mtype, store=given.store)
         return self
@@ -166,7 +204,15 @@ class SktimeAdapter(BaseForecaster):
         for row in self._grid:
             histories.append([single._fitted.history for single in row])
         frame = arrays.labelled(y, self._layout, histories, from_start=from_start)
-        return frame, arrays.regressors_on(X, frame.index, histories[0][0].regressors.names)
+        return frame, arrays.regressors_on(X, frame.index, histories[0][0].regressors)
+
+    def _labelled_regressors(self, X: Container | None) -> pd.DataFrame | None:
+        """Check an X of the past. If it has no labels, it has a row for each of y's."""
+        if X is None:
+            return None
+        histories = [single._fitted.history for single in self._grid[:, 0]]
+        labels = self._layout.index_of([history.timeline.index for history in histories])
+        return arrays.regressors_on(X, labels, histories[0].regressors)
 
     def _future_regressors(
         self, X: Container | None, fh: ForecastingHorizon
@@ -200,7 +246,7 @@ class SktimeAdapter(BaseForecaster):
 
     def _start_replay(self, y: pd.DataFrame) -> None:
         """Set aside all that each series knows from the first label of y on."""
-        for row, column, series in self._layout.pieces(y):
+        for row, column, series in self._layout.pieces(y, skip_new=True):
             single = self._grid[row, column]
             history = single._fitted.history
             first = history.timeline.comparable(series.index[:1], "y")[0]
@@ -212,7 +258,7 @@ class SktimeAdapter(BaseForecaster):
         """Make each series hold all that was known up to the end of a window, and nothing later."""
         grid = self._grid
         fits = {}
-        for row, column, series in self._layout.pieces(window):
+        for row, column, series in self._layout.pieces(window, skip_new=True):
             single = grid[row, column]
             history = single._fitted.history
             last = history.timeline.comparable(series.index[-1:], "y")[0]
@@ -230,11 +276,11 @@ class SktimeAdapter(BaseForecaster):
 
     def _end_replay(self) -> None:
         for single in self._grid.flat:
-            vars(single).pop("_before_replay", None)
+            single._before_replay = None
 
     def _warn_of_old_data(self, y: pd.DataFrame) -> None:
         grid = self._grid
-        for row, column, series in self._layout.pieces(y):
+        for row, column, series in self._layout.pieces(y, skip_new=True):
             fitted = grid[row, column]._fitted
             timeline = fitted.history.timeline
             last = timeline.comparable(series.index[-1:], "y")[0]
@@ -376,6 +422,10 @@ class SktimeAdapter(BaseForecaster):
         params = self.get_params(deep=False)
         rebuilt = {*params, *vars(_Probe()), *_state_after_fit(1), *_OWN_STATE}
         attributes = {name: value for name, value in vars(self).items() if name not in rebuilt}
+        if self.state == "pretrained":
+            attributes["_state"] = self.state
+        if self._path_salt is not None:
+            attributes["_path_salt"] = self._path_salt
         layout = None
         fits = []
         if self.is_fitted:
@@ -464,6 +514,15 @@ def _called_from_update_predict() -> bool:
             return True
         frame = frame.f_back
     return False
+
+
+def checked_levels(name: str, given: Levels) -> list[float]:
+    """Return one probability or several as a list, by the rules of `predict_quantiles`."""
+    _probabilities(name, given)
+    values = np.atleast_1d(np.asarray(given, dtype=object)).tolist()
+    if not values:
+        raise ValueError(f"{name} must hold at least one probability.")
+    return check_alpha([arguments.number(name, value) for value in values], name=name)
 
 
 def _probabilities(name: str, given: Levels | None) -> Levels | None:

@@ -1,7 +1,7 @@
 """The forecaster that chooses its own model."""
 
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 from sktime_tvfi._auto.ensemble import Ensemble
@@ -11,9 +11,11 @@ from sktime_tvfi._base import arguments
 from sktime_tvfi._base.limits import MAX_COLUMNS, check_limit
 from sktime_tvfi._base.types import Floats, Seed
 from sktime_tvfi._covariates import Covariates
+from sktime_tvfi._effects.calendar import Dates
+from sktime_tvfi._effects.countries import Country
 from sktime_tvfi._fitted import FittedSeries
 from sktime_tvfi._index.clock import SeasonalClock
-from sktime_tvfi._index.regressors import PastOnly
+from sktime_tvfi._index.regressors import PastOnly, Regressors
 from sktime_tvfi.forecasting import _auto_report
 from sktime_tvfi.forecasting._base import LongMemoryForecaster
 from sktime_tvfi.forecasting._procedure import Procedure
@@ -40,19 +42,28 @@ class AutoTVFIForecaster(LongMemoryForecaster):
     random_state : int, numpy generator or None, default=0
         Seeds the paths. The candidates and their weights are deterministic.
     sp : float, list of float or None, default=None
-        The period of a season in steps, or several. None looks for them, in the labels and in the
+        The period of a season in steps, or several. None looks for them, in the index and in the
         data. 1 turns seasons off.
     lower_bound : float or None, default=None
         Forecasts are cut off here: the probability below it becomes a point mass at it. A series
         that has never been negative is cut off at 0 in any case, unless it is very short.
     upper_bound : float or None, default=None
         Likewise from above, for shares and capacities.
-    holidays : bool, default=True
-        Whether to search the dates for holidays and, on monthly data, for an effect of the month's
-        length.
+    holidays : bool or str, default=True
+        Whether to search the dates for holidays and, on months and quarters, for an effect of their
+        length and their weekdays. A country's code, such as ``"CN"`` or ``"US-CA"``, also adds its
+        public holidays to the search. That needs the ``holidays`` package.
     past_only : bool or list, default=False
         The columns of ``X`` that are known only up to the cutoff; True for all of them. ``predict``
         never reads their future. It forecasts them, and allows for that error in its intervals.
+
+    Attributes
+    ----------
+    cutoff : pd.Index
+        The latest timestamp seen, once fitted.
+    forecasters_ : pd.DataFrame
+        If fitted on several series, the forecaster of each: a row for each series of a panel, and
+        a column for each variable. The estimates are in ``get_fitted_params``; see the notes.
 
     See Also
     --------
@@ -72,6 +83,11 @@ class AutoTVFIForecaster(LongMemoryForecaster):
     that member. To estimate d, use ``FIForecaster`` or ``diagnostics.local_whittle``, and for its
     path ``TVFIForecaster``.
 
+    References
+    ----------
+    The members include the TV-FI model of :cite:t:`bisaglia2018` and the HAR model of
+    :cite:t:`corsi2009`. Reconciled paths follow :cite:t:`wickramasuriya2019`.
+
     Examples
     --------
     >>> import numpy as np
@@ -81,6 +97,8 @@ class AutoTVFIForecaster(LongMemoryForecaster):
     [7]
     """
 
+    _tags = {"capability:non_contiguous_X": False}  # a late effect reads the steps in between
+
     def __init__(
         self,
         refit_every: int | None = None,
@@ -89,7 +107,7 @@ class AutoTVFIForecaster(LongMemoryForecaster):
         sp: float | Sequence[float] | None = None,
         lower_bound: float | None = None,
         upper_bound: float | None = None,
-        holidays: bool = True,
+        holidays: bool | str = True,
         past_only: bool | Sequence[Hashable] = False,
     ) -> None:
         self.refit_every = refit_every
@@ -105,8 +123,10 @@ class AutoTVFIForecaster(LongMemoryForecaster):
     def _procedure(self) -> Procedure:
         periods = None if self.sp is None else arguments.periods("sp", self.sp)
         lower, upper = arguments.forecast_bounds(self.lower_bound, self.upper_bound)
-        holidays = arguments.switch("holidays", self.holidays)
-        return Automatic(periods, lower, upper, holidays, arguments.past_only(self.past_only))
+        holidays = arguments.holidays(self.holidays)
+        country = Country(*holidays) if isinstance(holidays, tuple) else None
+        past_only = arguments.past_only(self.past_only)
+        return Automatic(periods, lower, upper, bool(holidays), country, past_only)
 
     @classmethod
     def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
@@ -122,7 +142,10 @@ class Automatic(Procedure):
     lower_bound: float | None
     upper_bound: float | None
     holidays: bool
+    country: Country | None
     past_only: PastOnly
+
+    realized = None
 
     @property
     def bounds(self) -> tuple[float | None, float | None]:
@@ -145,16 +168,30 @@ class Automatic(Procedure):
         y: Floats,
         covariates: Covariates,
         seasonal_clock: SeasonalClock,
-        past_only: tuple[int, ...],
+        regressors: Regressors,
     ) -> Ensemble:
-        hints = Hints(seasonal_clock.cycles(), past_only=past_only)
+        hints = Hints(
+            seasonal_clock.cycles(),
+            past_only=regressors.positions_of(self.past_only),
+            categories=regressors.dummy_positions,
+        )
         if self.periods is not None:
             cycles = list(dict.fromkeys(map(seasonal_clock.cycle_of, self.periods)))
             hints = hints._replace(cycles=cycles, asked=True)
         if self.holidays:
-            hints = hints._replace(week=seasonal_clock.week, is_monthly=seasonal_clock.is_monthly)
-        ensemble = select(y, covariates, hints)
-        return replace(ensemble, lower_bound=self.lower_bound, upper_bound=self.upper_bound)
+            hints = hints._replace(dates=self._dates(seasonal_clock, covariates))
+        return select(y, covariates, hints).with_bounds(self.lower_bound, self.upper_bound)
+
+    def _dates(self, seasonal_clock: SeasonalClock, covariates: Covariates) -> Dates:
+        dates = Dates(seasonal_clock.week, seasonal_clock.spans, self.country)
+        dates.named(covariates.clock)  # it refuses an unknown code, whatever the series is like
+        if self.country is not None and dates.week is None and not dates.spans:
+            raise ValueError(
+                f"holidays={str(self.country)!r} needs y to be indexed by dates that are at most a "
+                "day, or else a week, a month or a quarter apart. Give it such an index, or use "
+                "holidays=True."
+            )
+        return dates
 
     def review(
         self, model: Ensemble, y: Floats, covariates: Covariates, seasonal_clock: SeasonalClock

@@ -8,6 +8,7 @@ import pandas as pd
 from sktime_tvfi._auto.components import Components
 from sktime_tvfi._auto.ensemble import Ensemble
 from sktime_tvfi._auto.members import Member
+from sktime_tvfi._effects.periods import Periods
 from sktime_tvfi._fitted import FittedSeries
 from sktime_tvfi._seasonal.fourier import NO_SEASON, Season
 from sktime_tvfi.forecasting._summary import Summary, describe_season, diagnose
@@ -23,7 +24,7 @@ def fitted_params(fitted: FittedSeries) -> dict[str, Any]:
     history = fitted.history
     steps = slice(history.start, None)
     covariates = history.covariates[steps]
-    y = cast(Ensemble, fitted.model).without_events(history.values[steps], covariates)
+    y = cast(Ensemble, fitted.model).events.hidden_from(history.values[steps], covariates)
     y, covariates = best.preprocessor.transform(y, covariates)
     d_path = fitted.on_labels(best.model.trace(y, covariates).d, "d")
     d_path.attrs["note"] = (
@@ -38,7 +39,8 @@ def summary(fitted: FittedSeries, title: str) -> Summary:
     ensemble = cast(Ensemble, fitted.model)
     ranking, best = _ranking(fitted)
     y, covariates = fitted.history.arrays(fitted.estimated_at)
-    y = ensemble.without_events(y, covariates)
+    halted = np.isnan(ensemble.events.without_halts(y)).sum() - np.isnan(y).sum()
+    y = ensemble.events.hidden_from(y, covariates)
     residuals = best.model.residuals(*best.preprocessor.transform(y, covariates))
 
     statistics: dict[str, float | str] = {"observations": len(residuals)}
@@ -47,13 +49,14 @@ def summary(fitted: FittedSeries, title: str) -> Summary:
     if fitted.history.columns and "uses_X" in ranking:
         share = ranking.loc[ranking["uses_X"], "weight"].sum()
         statistics["regressors"] = f"members that use them have {share:.0%} of the weight"
-    if any(preprocessor.effects.month_length for preprocessor in ensemble.preprocessors):
-        statistics["month's length"] = "y grows in proportion to the days in its month"
-    if len(ensemble.outliers):
-        steps = fitted.history.start + ensemble.outliers
+    statistics |= _calendar_findings(ensemble)
+    if len(ensemble.events.steps):
+        steps = fitted.history.start + ensemble.events.steps
         labels = fitted.history.timeline.labels_at(steps[steps < len(fitted.history)])
         statistics["left out, as an event that has passed"] = _listed(labels)
-    if ensemble.hurdle is not None:
+    if halted:
+        statistics["left out, as y stood still"] = f"{halted} values"
+    if ensemble.support.hurdle is not None:
         statistics["intermittent"] = "the members forecast the mean, and a hurdle model the rest"
     statistics["score"] = (
         "the running loss with a penalty for parameters, divided by the lowest. "
@@ -86,7 +89,7 @@ def components(fitted: FittedSeries) -> Components:
         return uses_x, bool(preprocessor.season.mean) and weights[row] > 0, weights[row]
 
     member = ensemble.members[max(range(len(weights)), key=merit)]
-    return Components(member, *fitted.history.arrays())
+    return Components(member, *fitted.history.arrays(), fitted.history.regressors.dummy_positions)
 
 
 def _effect_tables(fitted: FittedSeries) -> dict[str, pd.DataFrame]:
@@ -104,6 +107,23 @@ def _effect_tables(fitted: FittedSeries) -> dict[str, pd.DataFrame]:
         "regressors": regressors,
         "holidays": holidays.set_index("holiday").astype(_HOLIDAY_TYPES),
     }
+
+
+def _calendar_findings(ensemble: Ensemble) -> dict[str, str]:
+    """Say which counts of days a series of months or quarters follows."""
+    findings = {}
+    for preprocessor in ensemble.preprocessors:
+        calendar = preprocessor.effects.calendar
+        if not isinstance(calendar, Periods):
+            continue
+        period = "month" if calendar.span.length == 1 else "quarter"
+        if calendar.has_length:
+            findings[f"{period}'s length"] = f"y follows the number of days in its {period}"
+        if calendar.has_weekdays:
+            findings["working days"] = f"y follows how often each weekday falls in its {period}"
+        if calendar.days_off:
+            findings["working days"] += ", and the public holidays among the working days"
+    return findings
 
 
 def _listed(labels: pd.Index) -> str:

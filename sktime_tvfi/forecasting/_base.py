@@ -9,13 +9,15 @@ import pandas as pd
 from sktime.forecasting.base import ForecastingHorizon
 
 from sktime_tvfi._base import arguments
-from sktime_tvfi._base.limits import MAX_PATHS
+from sktime_tvfi._base.limits import MAX_JOINT_VALUES, MAX_PATHS, check_limit
 from sktime_tvfi._base.parallel import run_all
 from sktime_tvfi._base.types import Floats, Seed
 from sktime_tvfi._base.warnings import Notice, holding_warnings, naming_series
-from sktime_tvfi._fitted import FittedSeries, Forecast
-from sktime_tvfi._validation.containers import Layout, is_polars, repack, stacked, unpack
-from sktime_tvfi.forecasting._adapter import SktimeAdapter
+from sktime_tvfi._fitted import FittedSeries, Forecast, PathRequest
+from sktime_tvfi._joint.reconciliation import Tree, make_coherent, tree_of
+from sktime_tvfi._joint.sampling import Series, check_same_labels, joint_samplers, salted
+from sktime_tvfi._validation.containers import Container, Layout, is_polars, repack, stacked, unpack
+from sktime_tvfi.forecasting._adapter import Horizon, Levels, SktimeAdapter, checked_levels
 from sktime_tvfi.forecasting._procedure import Procedure
 from sktime_tvfi.forecasting._summary import Summary
 
@@ -88,18 +90,25 @@ class LongMemoryForecaster(SktimeAdapter):
         return self
 
     def _update(self, y: pd.DataFrame, X: Any = None, update_params: bool = True) -> Self:
-        layout = self._layout
         grid = self._grid
+        layout = self._layout.extended_by(y)
         regressors = layout.regressors(X)
         refit_every = None  # never
         if update_params:
             refit_every = self.refit_every or 0  # 0 is at every update
-        update = partial(self._procedure().update, refit_every=refit_every)
+        procedure = self._procedure()
         calls: dict[Place, Callable[[], FittedSeries]] = {}
         for row, column, series in layout.pieces(y):
-            calls[row, column] = partial(update, grid[row, column]._fitted, series, regressors[row])
-        fits = self._run_per_series(layout, calls)
-        self._replace_fits(dict(zip(calls, fits, strict=True)))
+            if row < grid.shape[0] and column < grid.shape[1]:
+                fitted = grid[row, column]._fitted
+                call = partial(procedure.update, fitted, series, regressors[row], refit_every)
+            else:
+                call = partial(procedure.fit_like, grid[0, 0]._fitted, series, regressors[row])
+            calls[row, column] = call
+        fits = dict(zip(calls, self._run_per_series(layout, calls), strict=True))
+        if layout is not self._layout:
+            self._grow(layout, fits)
+        self._replace_fits(fits)
         return self
 
     def _forecasts(self, fh: ForecastingHorizon, X: Any) -> tuple[list[Forecast], pd.Index]:
@@ -172,6 +181,45 @@ class LongMemoryForecaster(SktimeAdapter):
         normal = all(single._fitted.model.is_gaussian for single in self._grid.flat)
         return _labelled(batches, cells, index, columns, steps, normal=normal)
 
+    def predict_shortfall(
+        self, fh: Horizon | None = None, X: Container | None = None, alpha: Levels = 0.025
+    ) -> pd.DataFrame:
+        """Forecast the expected shortfall: the mean of the tail beyond a quantile.
+
+        It is in the units of y, so for returns the lower tail's is negative. For that of a sum over
+        several steps, use ``sample_paths``.
+
+        Parameters
+        ----------
+        fh : int, list or ForecastingHorizon, optional
+            The steps to forecast.
+        X : pd.DataFrame, optional
+            Regressors at those steps, if the forecaster was fitted with any.
+        alpha : float or list of float, default=0.025
+            The level of the quantile. The tail lies below it, or above it for a level over 0.5. A
+            point mass on the quantile counts for as much as fills the tail.
+
+        Returns
+        -------
+        pd.DataFrame
+            Laid out as by ``predict_quantiles``: a column for each variable and level.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> from sktime_tvfi import FIForecaster
+        >>> y = np.random.default_rng(0).normal(size=200)
+        >>> model = FIForecaster(d=0, mean=0.0, sigma=1.0).fit(y)
+        >>> model.predict_shortfall([1], alpha=[0.025, 0.975]).round(3).to_numpy().tolist()
+        [[-2.338, 2.338]]
+        """
+        self.check_is_fitted("predict_shortfall")
+        levels = checked_levels("alpha", alpha)
+        return self._predicting(self._predict_shortfall, fh, X, levels)
+
+    def _predict_shortfall(self, fh: ForecastingHorizon, X: Any, alpha: list[float]) -> Any:
+        return self._forecast_frame(fh, X, partial(Forecast.shortfalls, levels=alpha), alpha)
+
     def predict_residuals(self, y: Any = None, X: Any = None) -> Any:
         """Return y less its forecast; in sample, that is the one-step error.
 
@@ -235,9 +283,16 @@ class LongMemoryForecaster(SktimeAdapter):
         return self._fitted
 
     def sample_paths(
-        self, fh: Any, X: Any = None, n_paths: int = 1000, random_state: Seed = None
+        self,
+        fh: Any,
+        X: Any = None,
+        n_paths: int = 1000,
+        random_state: Seed = None,
+        reconcile: bool = False,
     ) -> pd.DataFrame:
-        """Draw joint paths of the future, for sums, maxima and drawdowns over a horizon.
+        """Draw joint paths of the future, for sums, maxima and drawdowns over steps and series.
+
+        Several series move together as their residuals did, and each keeps its own distribution.
 
         Parameters
         ----------
@@ -249,11 +304,17 @@ class LongMemoryForecaster(SktimeAdapter):
             The number of independent paths.
         random_state : int, numpy generator or None, default=None
             Seeds the paths. By default, the forecaster's own ``random_state`` does.
+        reconcile : bool, default=False
+            Whether to make each path add up across the rows named ``"__total"``, which sktime's
+            ``Aggregator`` adds to a panel. The totals' own forecasts then move their parts' too.
+
+            .. versionadded:: 0.5.0
 
         Returns
         -------
         pd.DataFrame
-            A row for each step and a column for each path.
+            The rows of ``predict``, and a column for each path. If y has several columns, there is
+            one for each variable and path.
 
         Examples
         --------
@@ -263,25 +324,123 @@ class LongMemoryForecaster(SktimeAdapter):
         >>> paths.sum().shape  # the total over 20 days, on each path
         (1000,)
         """
-        fitted = self._single_fit("sample_paths")
+        self.check_is_fitted("sample_paths")
         n_paths = arguments.count("n_paths", n_paths, limit=MAX_PATHS)
-        seed = fitted.seed
+        tree = tree_of(self._layout.keys) if arguments.switch("reconcile", reconcile) else None
+        seed = self._grid[0, 0]._fitted.seed
         if random_state is not None:
             seed = arguments.seed_from(random_state)
-        return self._predicting(fitted.sample, fh, X, n_paths, seed)
+        if self._layout.is_single:
+            return self._predicting(self._paths_of_one, fh, X, n_paths, seed)
+        return self._predicting(self._paths_of_several, fh, X, n_paths, seed, tree)
 
-    def summary(self, cov_type: str = "robust") -> Summary:
+    def _paths_of_one(
+        self, fh: ForecastingHorizon, X: Any, n_paths: int, seed: int
+    ) -> pd.DataFrame:
+        request = self._fitted.path_request(fh, X, n_paths)
+        draws = self._fitted.sample(request, n_paths, salted(seed, self._path_salt))
+        return pd.DataFrame(draws, request.labels, pd.RangeIndex(n_paths, name="path"))
+
+    def _paths_of_several(
+        self, fh: ForecastingHorizon, X: Any, n_paths: int, seed: int, tree: Tree | None
+    ) -> pd.DataFrame:
+        layout = self._layout
+        grid = self._grid
+        size = grid.size * len(fh) * n_paths
+        check_limit("n_paths times the steps times the series", size, MAX_JOINT_VALUES)
+        regressors = layout.regressors(X)
+        requests: dict[Place, Callable[[], PathRequest]] = {}
+        for (row, column), single in np.ndenumerate(grid):
+            requests[row, column] = partial(
+                single._fitted.path_request, fh, regressors[row], n_paths
+            )
+        series = []
+        for place, request in zip(requests, self._run_per_series(layout, requests), strict=True):
+            own_seed = salted(seed, grid[place]._path_salt)
+            series.append(Series(layout.name_of(*place), grid[place]._fitted, request, own_seed))
+        if tree is not None:
+            check_same_labels(series)
+        with holding_warnings() as notices:
+            samplers = joint_samplers(series, n_paths, seed)
+        self._warn_once(notices)
+
+        drawn = self._run_per_series(layout, dict(zip(requests, samplers, strict=True)))
+        paths = np.empty((len(grid), len(fh), len(layout.columns), n_paths))
+        for row, column in reversed(requests):
+            paths[row, :, column] = drawn.pop()  # so that no path is in memory twice
+        if tree is not None:
+            for column, singles in enumerate(grid.T):
+                bounds = [one._fitted.model.bounds_after(one._fitted.origin) for one in singles]
+                make_coherent(paths[:, :, column], tree, np.array(bounds))
+        index = layout.index_of([each.request.labels for each in series[:: len(layout.columns)]])
+        columns = path_columns(layout.columns, n_paths)
+        return pd.DataFrame(paths.reshape(len(index), -1), index, columns, copy=False)
+
+    def fill_gaps(self, coverage: float = 0.9, X: Container | None = None) -> pd.DataFrame:
+        """Estimate each missing value from the data on both sides of it, with an interval.
+
+        A value is missing where y is NaN, and where its index skips a step.
+
+        .. versionadded:: 0.5.0
+
+        Parameters
+        ----------
+        coverage : float, default=0.9
+            The probability that each interval holds its value.
+        X : pd.DataFrame, optional
+            Regressors at the gaps, if the forecaster has not seen them there.
+
+        Returns
+        -------
+        pd.DataFrame
+            A row for each missing value, with its ``mean``, ``lower`` and ``upper``. The index is
+            that of y. If y has several columns, a last level of the index names the variable.
+
+        Examples
+        --------
+        >>> import numpy as np, pandas as pd
+        >>> from sktime_tvfi import FIForecaster
+        >>> y = pd.Series([1.0, 2.0, np.nan, 4.0, 3.0])
+        >>> FIForecaster(d=1, sigma=1.0).fit(y).fill_gaps().round(2)
+           mean  lower  upper
+        2   3.0   1.84   4.16
+        """
+        self.check_is_fitted("fill_gaps")
+        if np.ndim(coverage):
+            raise TypeError(f"coverage must be one probability, not {coverage!r}.")
+        (share,) = checked_levels("coverage", coverage)
+        layout = self._layout
+        regressors = layout.regressors(self._labelled_regressors(X))
+        calls: dict[Place, Callable[[], pd.DataFrame]] = {}
+        for (row, column), single in np.ndenumerate(self._grid):
+            levels = [0.5 - share / 2, 0.5 + share / 2]
+            calls[row, column] = partial(single._fitted.filled, regressors[row], levels)
+        tables = self._run_per_series(layout, calls)
+
+        times = [table.index for table in tables]
+        keys = [layout.key_of(*place) for place in calls]
+        index = stacked(keys, times, [*layout.key_names, layout.level_names[-1]])
+        if len(layout.columns) > 1:
+            index = index.swaplevel()
+        return pd.DataFrame(np.vstack(tables), index, ["mean", "lower", "upper"])
+
+    def summary(self, cov_type: str = "posterior") -> Summary:
         """Report on the fit, with tests on the residuals, for the data of the last estimation.
 
-        For one model, it gives the estimates with their standard errors, 95% intervals and z tests.
+        For one model, it gives the estimates with standard errors, 95% intervals and p-values.
         For ``AutoTVFIForecaster``, it gives the candidates with their weights.
 
         Parameters
         ----------
-        cov_type : "robust" or "classic", default="robust"
-            The kind of standard error. "robust" is the sandwich estimator, which does not need the
-            innovations to have the model's distribution. "classic" inverts the observed
-            information, as Stata does by default. ``AutoTVFIForecaster`` takes only the default.
+        cov_type : "posterior", "robust" or "classic", default="posterior"
+            "robust" gives sandwich standard errors, which do not need the innovations to have the
+            model's distribution, and Wald intervals and tests. "posterior" has the same standard
+            errors, but takes the intervals and p-values of d, the ARMA terms, the mean and the
+            coefficients from the posterior, so that they allow for the error of d. "classic" is
+            Wald with the observed information, as in Stata, and is not for ``AutoTVFIForecaster``.
+
+            .. versionchanged:: 0.5.0
+               The default was "robust".
 
         Returns
         -------
@@ -299,9 +458,8 @@ class LongMemoryForecaster(SktimeAdapter):
         0.12 +- 0.02
         """
         fitted = self._single_fit("summary")
-        procedure = self._procedure()
-        if arguments.choice("cov_type", cov_type, ("robust", "classic")) == "classic":
-            procedure = procedure.with_classic_errors()
+        cov_type = arguments.choice("cov_type", cov_type, ("posterior", "robust", "classic"))
+        procedure = self._procedure().with_cov_type(cov_type)
         return procedure.summary(fitted, title=" ".join(str(self).split()))
 
     def standardised_residuals(self) -> pd.Series:
@@ -356,6 +514,16 @@ class _FittedParams(dict[str, Any]):
 
     def __reduce__(self) -> tuple[Any, ...]:
         return dict, (dict(self),)  # a pickle then names no private class
+
+
+def path_columns(variables: pd.Index, n_paths: int) -> pd.Index:
+    """Label the columns of paths: by their number, after the variable if there are several."""
+    numbers = pd.RangeIndex(n_paths, name="path")
+    if len(variables) == 1:
+        return numbers
+    levels = [variables.to_flat_index(), numbers]
+    codes = np.divmod(np.arange(len(variables) * n_paths), n_paths)
+    return pd.MultiIndex(levels, codes, names=["variable", "path"])
 
 
 def _quoted(label: Any) -> str:

@@ -9,11 +9,11 @@ from sktime_tvfi._base.limits import D_RANGE
 from sktime_tvfi._base.types import Seed
 from sktime_tvfi._estimation.stages import LARGEST_STATIONARY_D
 from sktime_tvfi._filter.spec import Spec
-from sktime_tvfi.forecasting._base import LongMemoryForecaster
+from sktime_tvfi.forecasting._single_base import SingleModelForecaster
 from sktime_tvfi.forecasting._single_model import SingleModel, shared_spec
 
 
-class FIForecaster(LongMemoryForecaster):
+class FIForecaster(SingleModelForecaster):
     r"""Fractionally integrated noise, and ARFIMA, with a constant memory parameter d.
 
     The default model is :math:`(1 - B)^d (y_t - \mu) = \varepsilon_t` with Normal shocks. Its
@@ -22,11 +22,11 @@ class FIForecaster(LongMemoryForecaster):
     Parameters
     ----------
     d : float or None, default=None
-        The memory parameter, from -1 to 2. None estimates it, and a number holds it there.
+        The memory parameter, from -1 to 2. None estimates it, and a number fixes it.
     sigma : float or None, default=None
         The standard deviation of the shocks; with GARCH, its long-run value. None estimates it.
     mean : "sample", "gls" or float, default="sample"
-        The sample mean, the maximum likelihood mean, or a value to hold. With a d above 0.6 the
+        The sample mean, the maximum likelihood mean, or a fixed value. With a d above 0.6 the
         series has no mean to return to, and "sample" gives way to "gls".
     d_bounds : (float, float), default=(-0.4, 0.6)
         The range in which d is estimated, within -1 to 2.
@@ -37,13 +37,16 @@ class FIForecaster(LongMemoryForecaster):
         length, it takes up to 20,000 values, and it has no ``parameter_uncertainty``.
     refit_every : int or None, default=None
         ``update`` re-estimates once this many steps have arrived, or each time if None.
-    order : (int, int), default=(0, 0)
-        The numbers of AR and MA terms, which are kept stationary and invertible.
-    variance : "constant" or "garch", default="constant"
-        "garch" gives the shocks a GARCH(1, 1) variance.
-    innovations : "normal", "t" or "empirical", default="normal"
-        The shocks' distribution. "empirical" estimates as "normal" does, and forecasts with the
-        shape of the standardised residuals.
+    order : (int, int) or "auto", default=(0, 0)
+        The numbers of AR and MA terms, which are kept stationary and invertible. "auto" chooses
+        them by BIC. The MA polynomial is 1 + ma1 B + ..., whose signs are opposite to those of R's
+        fracdiff.
+    variance : "constant", "garch" or "long_memory", default="constant"
+        "garch" gives the shocks a GARCH(1, 1) variance. With "long_memory", their effect on the
+        log variance fades as a power of the lag, and a fall can raise it more than a rise does.
+    innovations : "normal", "t", "skewt" or "empirical", default="normal"
+        The shocks' distribution. "skewt" is the skewed t of :cite:t:`hansen1994`. "empirical"
+        estimates as "normal" does, and forecasts with the shape of the standardised residuals.
     n_paths : int, default=512
         The number of paths behind forecasts that have no closed form.
     random_state : int, numpy generator or None, default=0
@@ -62,6 +65,21 @@ class FIForecaster(LongMemoryForecaster):
     past_only : bool or list, default=False
         The columns of ``X`` that are known only up to the cutoff; True for all of them. ``predict``
         never reads their future. It forecasts them, and allows for that error in its intervals.
+    realized : column name or None, default=None
+        The column of ``X`` that measures each step's variance, such as a realized variance or a
+        squared range, in any units. It needs ``variance="long_memory"``, and may have gaps and
+        zeros. Only its past is read, and it does not enter the mean. New in 0.5.0.
+    variance_regressors : list of column names or None, default=None
+        Columns of ``X``, known in advance, that multiply the shocks' variance by
+        exp(X · coefficients). Like other columns, they enter the mean too. New in 0.5.0.
+
+    Attributes
+    ----------
+    cutoff : pd.Index
+        The latest timestamp seen, once fitted.
+    forecasters_ : pd.DataFrame
+        If fitted on several series, the forecaster of each: a row for each series of a panel, and
+        a column for each variable. The estimates are in ``get_fitted_params``; see the notes.
 
     See Also
     --------
@@ -70,12 +88,18 @@ class FIForecaster(LongMemoryForecaster):
     Notes
     -----
     ``get_fitted_params`` gives ``d``, ``sigma``, ``mean`` and ``loglik``, and where they apply
-    ``ar``, ``ma``, ``garch_alpha``, ``garch_beta``, ``df``, ``coef``, ``seasonal_mean`` and
-    ``seasonal_spread``.
+    ``ar``, ``ma``, ``df``, ``skew``, ``coef``, ``variance_coef``, ``seasonal_mean``,
+    ``seasonal_spread`` and the parameters of the variance, such as ``garch_alpha``,
+    ``variance_memory`` and ``leverage``.
 
     With ``parameter_uncertainty``, those parameters are still the maximum likelihood estimates.
-    ``d_path`` is the averaged d at each label, and ``d_band`` a frame of its 95% ``lower`` and
+    ``d_path`` is the averaged d at each timestamp, and ``d_band`` a frame of its 95% ``lower`` and
     ``upper``.
+
+    References
+    ----------
+    The exact likelihood is that of :cite:t:`sowell1992`, the skewed t that of :cite:t:`hansen1994`,
+    and the treatment of gaps follows :cite:t:`durbin2012`.
 
     Examples
     --------
@@ -94,7 +118,7 @@ class FIForecaster(LongMemoryForecaster):
         d_bounds: tuple[float, float] = (-0.4, 0.6),
         method: str = "conditional",
         refit_every: int | None = None,
-        order: tuple[int, int] = (0, 0),
+        order: tuple[int, int] | str = (0, 0),
         variance: str = "constant",
         innovations: str = "normal",
         n_paths: int = 512,
@@ -104,6 +128,8 @@ class FIForecaster(LongMemoryForecaster):
         upper_bound: float | None = None,
         parameter_uncertainty: bool = False,
         past_only: bool | Sequence[Hashable] = False,
+        realized: Hashable | None = None,
+        variance_regressors: Sequence[Hashable] | None = None,
     ) -> None:
         self.d = d
         self.sigma = sigma
@@ -121,7 +147,11 @@ class FIForecaster(LongMemoryForecaster):
         self.upper_bound = upper_bound
         self.parameter_uncertainty = parameter_uncertainty
         self.past_only = past_only
+        self.realized = realized
+        self.variance_regressors = variance_regressors
         super().__init__()
+        if variance_regressors is not None:  # they act on later steps too
+            self.set_tags(**{"capability:non_contiguous_X": False})
 
     def _procedure(self) -> SingleModel:
         return SingleModel.of(self._spec(), self)
@@ -138,7 +168,7 @@ class FIForecaster(LongMemoryForecaster):
                 'method="conditional" with variance or innovations.'
             )
         averages = arguments.switch("parameter_uncertainty", self.parameter_uncertainty)
-        if averages and any(spec.order):
+        if averages and (any(spec.order) or isinstance(self.order, str)):
             raise ValueError(
                 'parameter_uncertainty=True is not available for method="exact" with ARMA terms. '
                 'Use method="conditional", or order=(0, 0).'

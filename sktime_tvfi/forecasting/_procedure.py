@@ -1,6 +1,7 @@
 """How one series is fitted and updated, whatever the model."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Hashable
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -14,7 +15,7 @@ from sktime_tvfi._filter.predictor import Predictor
 from sktime_tvfi._fitted import FittedSeries
 from sktime_tvfi._index.clock import SeasonalClock
 from sktime_tvfi._index.history import History
-from sktime_tvfi._index.regressors import PastOnly
+from sktime_tvfi._index.regressors import PastOnly, Regressors
 from sktime_tvfi._marginals.shocks import NORMAL, Shock
 from sktime_tvfi.exceptions import (
     BoundsWarning,
@@ -33,7 +34,7 @@ _LEAST_LEVEL = 1e-12  # a value beyond all of a forecast gets a quantile residua
 class Residuals(NamedTuple):
     """Standardised one-step errors, and the distribution that the model gives them."""
 
-    values: Floats  # one for each observed value
+    values: Floats  # one for each observed value; NaN in a halt
     distribution: Shock
 
     def labelled(self, history: History) -> pd.Series:
@@ -50,6 +51,7 @@ class Procedure(ABC):
 
     periods: tuple[float, ...] | None  # of the season; None if the user has not said
     past_only: PastOnly
+    realized: Hashable | None  # the column of X that measures the variance
 
     @property
     @abstractmethod
@@ -79,7 +81,7 @@ class Procedure(ABC):
         y: Floats,
         covariates: Covariates,
         seasonal_clock: SeasonalClock,
-        past_only: tuple[int, ...],
+        regressors: Regressors,
     ) -> Predictor: ...
 
     @abstractmethod
@@ -94,12 +96,14 @@ class Procedure(ABC):
     @abstractmethod
     def summary(self, fitted: FittedSeries, title: str) -> Summary: ...
 
-    def with_classic_errors(self) -> Self:
-        """Return the procedure whose summary has classical standard errors, not robust ones."""
-        raise ValueError(
-            'cov_type="classic" is for FIForecaster and TVFIForecaster. This forecaster\'s summary '
-            "lists candidates, which have no standard errors."
-        )
+    def with_cov_type(self, cov_type: str) -> Self:
+        """Return the procedure whose summary has this kind of standard errors and intervals."""
+        if cov_type == "classic":
+            raise ValueError(
+                'cov_type="classic" is for FIForecaster and TVFIForecaster. This forecaster\'s '
+                "summary lists candidates, which have no standard errors."
+            )
+        return self
 
     def residuals(self, fitted: FittedSeries) -> Residuals:
         """Return quantile residuals: each value's level in its one-step forecast, as a Normal."""
@@ -109,7 +113,8 @@ class Procedure(ABC):
         within = np.random.default_rng(fitted.seed).random(len(rows))
         levels = np.empty(len(rows))
         done = 0
-        for batch in fitted.model.in_sample(y, covariates, rows):
+        given = covariates[rows].not_knowing(fitted.model.past_only)
+        for batch in fitted.model.in_sample(y, covariates, rows, given):
             part = slice(done, done + len(batch))
             values = y[rows[part]]
             levels[part] = batch.cdf(values) - within[part] * batch.mass_at(values)
@@ -117,9 +122,18 @@ class Procedure(ABC):
         return Residuals(special.ndtri(levels.clip(_LEAST_LEVEL, 1 - _LEAST_LEVEL)), NORMAL)
 
     def fit(self, y: pd.Series, X: pd.DataFrame | None, seed: int) -> FittedSeries:
-        history = History.of(y, X)
+        history = History.of(y, X, self.realized)
         history.timeline.warn_if_sparse()
         return FittedSeries(history, self.estimate(history, len(history)), len(history), seed)
+
+    def fit_like(self, other: FittedSeries, y: pd.Series, X: pd.DataFrame | None) -> FittedSeries:
+        """Fit a series that joins others, with their seed and their columns of X."""
+        names = list(other.history.regressors.names)
+        for name in names:
+            if X is None or name not in X.columns:
+                raise ValueError(f"X lacks the column {name!r}, which the other series have.")
+        y = y.set_axis(other.history.timeline.comparable(y.index, "y"))
+        return self.fit(y, X[names] if X is not None and names else None, other.seed)
 
     def update(
         self, fitted: FittedSeries, y: pd.Series, X: pd.DataFrame | None, refit_every: int | None
@@ -127,6 +141,7 @@ class Procedure(ABC):
         """Take in data, and estimate anew once `refit_every` steps have arrived; never if None."""
         history = fitted.history.merged(y, X)
         history.timeline.warn_if_newly_misread(fitted.history.timeline)
+        self.check_size(len(history), len(history.columns))
         arrived = len(history) - fitted.estimated_at
         if refit_every is None or 0 <= arrived < refit_every:
             return fitted.advanced(history)
@@ -147,8 +162,9 @@ class Procedure(ABC):
                 f"y has {count} observations that are not missing, and a fit needs at least "
                 f"{FEWEST_OBSERVATIONS}."
             )
-        past_only = history.regressors.positions_of(self.past_only)
-        model = self.estimate_arrays(y, covariates, history.timeline.seasonal_clock, past_only)
+        model = self.estimate_arrays(
+            y, covariates, history.timeline.seasonal_clock, history.regressors
+        )
         if fewest > 1:
             self.check_spare_observations(count, len(history.columns) - len(model.aliased_columns))
         _review_regressors(model, history, count)
@@ -187,7 +203,7 @@ def _review_regressors(model: Predictor, history: History, count: int) -> None:
     if skipped > count:
         message = (
             f"X is missing for the first {skipped} values of y, so the fit uses only the {count} "
-            "after them. Give X for all labels of y, if you have it."
+            "after them. Give X for all rows of y, if you have it."
         )
         warn(message, RegressorWarning)
 

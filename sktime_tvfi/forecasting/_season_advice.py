@@ -71,8 +71,7 @@ def review_seasons(
     """Warn of a strong season in the residuals. `periods` is None if the user has not said."""
     if periods == ():
         return
-    x = model.standardise(y, covariates)
-    trace, _ = model.filter.run(x)
+    x, trace = model.filtered(y, covariates)
     found = strong_cycles((x - trace.mean) / trace.sd, covariates, seasonal_clock.cycles())
     missed = [round(cycle.steps, 2) for cycle in found if cycle not in model.spec.cycles]
     missed = [period for period in missed if period not in (periods or ())]

@@ -2,11 +2,9 @@
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Protocol, Self, cast
+from typing import Any, Protocol, Self
 
 import numpy as np
-import pandas as pd
-from scipy import special
 
 from sktime_tvfi._base import arguments
 from sktime_tvfi._base.limits import (
@@ -22,30 +20,32 @@ from sktime_tvfi._covariates import Covariates
 from sktime_tvfi._effects.past_only import PastOnlyColumns
 from sktime_tvfi._estimation import inference
 from sktime_tvfi._estimation.mle import estimate
-from sktime_tvfi._estimation.parameters import Name, parameter_count, parameter_names, value_of
+from sktime_tvfi._estimation.order import estimate_with_order
 from sktime_tvfi._estimation.residual_tests import share_of_ties
 from sktime_tvfi._filter.model import Model
 from sktime_tvfi._filter.predictor import Predictor
 from sktime_tvfi._filter.spec import Spec
-from sktime_tvfi._filter.variance import VARIANCE_PROCESSES
+from sktime_tvfi._filter.variance import (
+    VARIANCE_PROCESSES,
+    LongMemory,
+    RealizedLongMemory,
+    VarianceProcess,
+)
 from sktime_tvfi._fitted import FittedSeries
 from sktime_tvfi._index.clock import SeasonalClock
-from sktime_tvfi._index.history import History
-from sktime_tvfi._index.regressors import PastOnly
-from sktime_tvfi._posterior.averaged import AveragedModel
+from sktime_tvfi._index.regressors import PastOnly, Regressors
 from sktime_tvfi._posterior.sampling import averaged
 from sktime_tvfi.exceptions import BoundsWarning, RegressorWarning, TVFIWarning
-from sktime_tvfi.forecasting import _bounds_advice
+from sktime_tvfi.forecasting import _bounds_advice, _single_report
 from sktime_tvfi.forecasting._procedure import SHORT_SERIES, Procedure, Residuals
 from sktime_tvfi.forecasting._season_advice import review_seasons
-from sktime_tvfi.forecasting._summary import Summary, describe_season, diagnose
+from sktime_tvfi.forecasting._single_report import point_estimate
+from sktime_tvfi.forecasting._summary import Summary
 
 _FEWEST_SPARE = 2  # observations beyond the mean and the coefficients
 _MOST_COEFFICIENTS = 0.25  # for each observation; with more, intervals are a quarter too narrow
 _MOST_TIES = 0.6  # near the 68% at which the t likelihood loses its maximum
 _NEARLY_NONSTATIONARY = 0.49  # the exact likelihood stops d short of 0.5, whatever the bounds
-
-_Estimated = Model | AveragedModel  # what `SingleModel` makes; both answer the same questions
 
 
 class ModelArguments(Protocol):
@@ -54,7 +54,7 @@ class ModelArguments(Protocol):
     d_bounds: tuple[float, float]
     sigma: float | None
     mean: str | float
-    order: tuple[int, int]
+    order: tuple[int, int] | str
     variance: str
     innovations: str
     sp: float | Sequence[float] | None
@@ -62,6 +62,8 @@ class ModelArguments(Protocol):
     upper_bound: float | None
     parameter_uncertainty: bool
     past_only: bool | Sequence[Hashable]
+    realized: Hashable | None
+    variance_regressors: Sequence[Hashable] | None
 
 
 def shared_spec(forecaster: ModelArguments) -> Spec:
@@ -72,8 +74,9 @@ def shared_spec(forecaster: ModelArguments) -> Spec:
         mean = arguments.choice("mean", forecaster.mean, ("sample", "gls"))
     else:
         mean = arguments.number("mean", forecaster.mean)
-    shocks = arguments.choice("innovations", forecaster.innovations, ("normal", "t", "empirical"))
-    variance = arguments.choice("variance", forecaster.variance, tuple(VARIANCE_PROCESSES))
+    shocks = arguments.choice(
+        "innovations", forecaster.innovations, ("normal", "t", "skewt", "empirical")
+    )
     lower_bound, upper_bound = arguments.forecast_bounds(
         forecaster.lower_bound, forecaster.upper_bound
     )
@@ -85,12 +88,25 @@ def shared_spec(forecaster: ModelArguments) -> Spec:
         sigma=sigma,
         mean=mean,
         order=order,
-        variance=VARIANCE_PROCESSES[variance],
-        student=shocks == "t",
+        variance=_checked_variance(forecaster),
+        student=shocks in ("t", "skewt"),
+        skewed=shocks == "skewt",
         empirical=shocks == "empirical",
         lower_bound=lower_bound,
         upper_bound=upper_bound,
     )
+
+
+def _checked_variance(forecaster: ModelArguments) -> type[VarianceProcess]:
+    name = arguments.choice("variance", forecaster.variance, tuple(VARIANCE_PROCESSES))
+    realized = forecaster.realized
+    if realized is None:
+        return VARIANCE_PROCESSES[name]
+    if not isinstance(realized, Hashable) or isinstance(realized, bool | np.bool_):
+        raise TypeError(f"realized must be the name of one column of X, not {realized!r}.")
+    if name != LongMemory.name:
+        raise ValueError(f'realized needs variance="long_memory", not variance="{name}".')
+    return RealizedLongMemory
 
 
 def _checked_d_bounds(d_bounds: object) -> tuple[float, float]:
@@ -103,6 +119,10 @@ def _checked_d_bounds(d_bounds: object) -> tuple[float, float]:
 
 
 def _checked_order(order: object) -> tuple[int, int]:
+    if isinstance(order, str):
+        if order != "auto":
+            raise ValueError(f'order must be a pair (p, q) or "auto", not {order!r}.')
+        return 0, 0  # until it has been chosen
     if isinstance(order, tuple | list) and len(order) == 3:
         raise ValueError("order must be a pair (p, q). The model estimates d, so leave it out.")
     p, q = arguments.pair("order", order)
@@ -119,13 +139,28 @@ class SingleModel(Procedure):
     periods: tuple[float, ...] | None  # of the season; None if the user has not said
     parameter_uncertainty: bool = False
     past_only: PastOnly = False
-    robust_errors: bool = True  # in the summary
+    realized: Hashable | None = None
+    variance_regressors: tuple[Hashable, ...] = ()
+    chooses_order: bool = False
+    cov_type: str = "posterior"  # of the summary
 
     @classmethod
     def of(cls, spec: Spec, forecaster: ModelArguments) -> Self:
         periods = None if forecaster.sp is None else arguments.periods("sp", forecaster.sp)
         averages = arguments.switch("parameter_uncertainty", forecaster.parameter_uncertainty)
-        return cls(spec, periods, averages, arguments.past_only(forecaster.past_only))
+        past_only = arguments.past_only(forecaster.past_only)
+        in_variance: tuple[Hashable, ...] = ()
+        if forecaster.variance_regressors is not None:
+            in_variance = arguments.column_names(
+                "variance_regressors", forecaster.variance_regressors
+            )
+        if in_variance and spec.exact:
+            raise ValueError(
+                'method="exact" needs a constant variance. Use method="conditional" with '
+                "variance_regressors."
+            )
+        chooses = isinstance(forecaster.order, str)
+        return cls(spec, periods, averages, past_only, forecaster.realized, in_variance, chooses)
 
     @property
     def bounds(self) -> tuple[float | None, float | None]:
@@ -143,7 +178,8 @@ class SingleModel(Procedure):
         return f"{remedy}. If y trends or wanders, use AutoTVFIForecaster."
 
     def check_size(self, length: int, columns: int) -> None:
-        if self.spec.exact_arma and length > MAX_EXACT_ARMA_LENGTH:
+        has_arma = self.chooses_order or any(self.spec.order)
+        if self.spec.exact and has_arma and length > MAX_EXACT_ARMA_LENGTH:
             raise ValueError(
                 f'With method="exact" and ARMA terms, the length of y is {length:,}, above the '
                 f'limit of {MAX_EXACT_ARMA_LENGTH:,}. Use method="conditional", whose estimates '
@@ -174,20 +210,41 @@ class SingleModel(Procedure):
         y: Floats,
         covariates: Covariates,
         seasonal_clock: SeasonalClock,
-        past_only: tuple[int, ...],
+        regressors: Regressors,
     ) -> Predictor:
+        past_only = regressors.positions_of(self.past_only)
+        spec = replace(self.spec, variance_columns=self._variance_columns(regressors, past_only))
         cycles = []
         for period in self.periods or ():
             cycle = seasonal_clock.cycle_of(period)
             if cycle not in cycles:
                 cycles.append(cycle)
-        model = estimate(replace(self.spec, cycles=tuple(cycles)), y, covariates)
+        fit = estimate_with_order if self.chooses_order else estimate
+        model = fit(replace(spec, cycles=tuple(cycles)), y, covariates)
         if past_only:
             of_columns = list(dict.fromkeys(cycles + seasonal_clock.cycles()))
-            model = replace(model, continued=PastOnlyColumns.fit(past_only, covariates, of_columns))
+            categories = regressors.dummy_positions
+            continued = PastOnlyColumns.fit(past_only, categories, covariates, of_columns)
+            model = replace(model, continued=continued)
         if self.parameter_uncertainty:
             return averaged(model, y, covariates)
         return model
+
+    def _variance_columns(
+        self, regressors: Regressors, past_only: tuple[int, ...]
+    ) -> tuple[int, ...]:
+        """Return the model's columns that scale the variance."""
+        columns = regressors.named("variance_regressors", self.variance_regressors)
+        unknown_ahead = [regressors.sources[column] for column in past_only]
+        for name in self.variance_regressors:
+            if name in unknown_ahead or name == self.realized:
+                other = "realized" if name == self.realized else "past_only"
+                raise ValueError(
+                    f"variance_regressors and {other} both cover the column {name!r}, but a "
+                    "regressor of the variance must be known in advance. Lag it by the horizon, "
+                    "or leave it out of one of them."
+                )
+        return columns
 
     def review(
         self, model: Predictor, y: Floats, covariates: Covariates, seasonal_clock: SeasonalClock
@@ -197,6 +254,12 @@ class SingleModel(Procedure):
             self._review_bounds(model, y, covariates)
         if model.spec.student and not self.parameter_uncertainty:
             _review_ties(y)
+        if model.spec.variance.reads_measure and model.variance_design.past_measures is None:
+            message = (
+                f"X[{self.realized!r}] has too few values above 0 to serve as a realized variance, "
+                "so the variance rests on y alone until the next estimation."
+            )
+            warn(message, RegressorWarning)
         review_seasons(model, y, covariates, seasonal_clock, self.periods)
 
     def _review_bounds(self, model: Model, y: Floats, covariates: Covariates) -> None:
@@ -218,85 +281,19 @@ class SingleModel(Procedure):
         warn(message, BoundsWarning)
 
     def fitted_params(self, fitted: FittedSeries) -> dict[str, Any]:
-        model = point_estimate(fitted.model)
-        history = fitted.history
-        params: dict[str, Any] = {}
-        for name in parameter_names(model):
-            if name.position is None:
-                params[_label(name, model, history)] = value_of(model, name)
-        params["loglik"] = float(model.loglik_terms(*history.arrays(fitted.estimated_at)).sum())
-        if any(model.spec.order):
-            params["ar"] = np.array(model.parameters.ar)
-            params["ma"] = np.array(model.parameters.ma)
-        if history.columns:
-            params["coef"] = pd.Series(model.coefficients, list(history.columns), copy=True)
-        if model.spec.cycles:
-            params |= fitted.seasonal_paths(model.season)
-        return params | self._paths_of_d(fitted)
-
-    def _paths_of_d(self, fitted: FittedSeries) -> dict[str, Any]:
-        """Return `d_path` and `d_band`, where they apply."""
-        if not (self.spec.moving or self.parameter_uncertainty):
-            return {}
-        history = fitted.history
-        y = history.values[history.start :]
-        covariates = history.covariates[history.start :]
-        band = cast(_Estimated, fitted.model).d_band(y, covariates)
-        paths: dict[str, Any] = {"d_path": fitted.on_labels(band.mean, "d")}
-        if self.parameter_uncertainty:
-            ends = [fitted.on_labels(band.lower, "lower"), fitted.on_labels(band.upper, "upper")]
-            paths["d_band"] = pd.concat(ends, axis=1)
-        return paths
+        return _single_report.fitted_params(fitted, with_band=self.parameter_uncertainty)
 
     def summary(self, fitted: FittedSeries, title: str) -> Summary:
-        model = point_estimate(fitted.model)
-        y, covariates = fitted.history.arrays(fitted.estimated_at)
-        estimates, covariance = inference.estimates(model, y, covariates, robust=self.robust_errors)
-        parameters = _table_of_estimates(estimates, model, fitted.history)
-        labels = [_label(name, model, fitted.history) for name in covariance.names]
-        matrix = pd.DataFrame(covariance.matrix, labels, labels)
+        return _single_report.summary(fitted, title, self.cov_type, estimates_d=self.estimates_d)
 
-        statistics = _fit_statistics(model, y, covariates)
-        statistics["standard errors"] = "classic (observed information)"
-        if self.robust_errors:
-            statistics["standard errors"] = "robust (sandwich)"
-        probability = cast(_Estimated, fitted.model).probability_d_moves
-        if probability is not None:
-            statistics["forecasts"] = (
-                "averaged over the parameters (the table has maximum likelihood)"
-            )
-            if model.spec.moving:
-                statistics["probability that d moves"] = probability
-        statistics |= describe_season(model.season)
-
-        fitted_terms = sum(model.spec.order)
-        if model.spec.period:
-            fitted_terms += 2  # the seasonal AR and MA terms
-        if self.estimates_d:
-            fitted_terms += 1
-        diagnostics = diagnose(model.residuals(y, covariates), fitted_terms, model.spec.variance)
-        return Summary(title, statistics, parameters, diagnostics, covariance=matrix)
-
-    def with_classic_errors(self) -> Self:
-        return replace(self, robust_errors=False)
+    def with_cov_type(self, cov_type: str) -> Self:
+        return replace(self, cov_type=cov_type)
 
     def residuals(self, fitted: FittedSeries) -> Residuals:
         model = point_estimate(fitted.model)
-        return Residuals(model.residuals(*fitted.history.arrays()), model.shock)
-
-
-def _table_of_estimates(
-    estimates: dict[Name, inference.Estimate], model: Model, history: History
-) -> pd.DataFrame:
-    """Lay out the estimates, with the z test that each is 0 where that test is valid."""
-    labels = [_label(name, model, history) for name in estimates]
-    table = pd.DataFrame(list(estimates.values()), index=labels)
-    table = table.rename(columns={"value": "estimate"})
-    is_tested = [inference.can_be_zero(model, name) for name in estimates]
-    table["z"] = (table["estimate"] / table["std_error"]).where(is_tested)
-    table["p_value"] = 2 * special.ndtr(-table["z"].abs())
-    table["note"] = table.pop("note")  # last
-    return table
+        y, covariates = fitted.history.arrays()
+        x, trace = model.filtered(y, covariates)
+        return Residuals(((x - trace.mean) / trace.sd)[~np.isnan(y)], model.shock)
 
 
 def _review_ties(y: Floats) -> None:
@@ -308,35 +305,3 @@ def _review_ties(y: Floats) -> None:
             "AutoTVFIForecaster."
         )
         warn(message, TVFIWarning)
-
-
-def point_estimate(model: Predictor) -> Model:
-    """Return the maximum likelihood model, whether or not forecasts average around it."""
-    return cast(_Estimated, model).estimate
-
-
-def _fit_statistics(model: Model, y: Floats, covariates: Covariates) -> dict[str, float | str]:
-    """Return the number of observations, the log-likelihood, AIC and BIC."""
-    terms = model.loglik_terms(y, covariates)
-    n = len(terms)
-    if model.scale == 0:
-        return {"observations": n, "log-likelihood": "unbounded, as the series does not vary"}
-    loglik = float(terms.sum())
-    k = parameter_count(model)
-    return {
-        "observations": n,
-        "log-likelihood": loglik,
-        "AIC": 2 * k - 2 * loglik,
-        "BIC": k * np.log(n) - 2 * loglik,
-    }
-
-
-def _label(name: Name, model: Model, history: History) -> str:
-    """Return the name under which a user sees a parameter."""
-    if name.field == "d0" and not model.spec.moving:
-        return "d"
-    if name.position is None:
-        return name.field
-    if name.field == "coefficients":
-        return f"coef[{history.columns[name.position]}]"
-    return f"{name.field}{name.position + 1}"

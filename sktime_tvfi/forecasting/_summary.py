@@ -1,7 +1,6 @@
 """The report on a fit."""
 
 import html
-import importlib.util
 import textwrap
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -15,6 +14,7 @@ from sktime_tvfi._base.types import Floats
 from sktime_tvfi._estimation.residual_tests import jarque_bera, ljung_box
 from sktime_tvfi._filter.variance import VarianceProcess
 from sktime_tvfi._seasonal.fourier import Season
+from sktime_tvfi.forecasting import _latex
 
 _WIDTH = 80  # of wrapped text, in characters
 _LJUNG_BOX_LAGS = 20  # the usual choice; a short series gets fewer
@@ -22,8 +22,7 @@ _OBSERVATIONS_PER_LAG = 5  # with fewer, Ljung-Box is far from chi-square
 _FEWEST_LAGS = 3
 _FEWEST_TO_TEST = 10  # observations
 _ROUNDING = 1e-12  # standardised residuals within this range do not vary
-_STYLES = {"z": ".2f", "p_value": ".4f"}  # by column; other numbers get five digits
-_LATEX_TEXT = r"lp{0.6\linewidth}"  # a column of names, and one of text that wraps
+_STYLES = {"z": ".2f", "p_value": ".4f", "BIC": ".2f"}  # by column; other numbers get five digits
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -39,8 +38,8 @@ class Summary:
         A row for each parameter or, for ``AutoTVFIForecaster``, for each candidate. A parameter has
         its ``estimate``, its ``std_error``, the ``lower`` and ``upper`` end of its 95% interval,
         and the ``z`` and two-sided ``p_value`` of the test that it is 0. What does not exist is
-        NaN. There is no such test for sigma, df and the GARCH terms, as 0 is not inside their
-        range. Where there is no standard error, ``note`` says why.
+        NaN. There is no such test for a parameter, such as sigma or df, that does not have 0
+        inside its range. Where there is no standard error, ``note`` says why.
     diagnostics : pd.DataFrame
         A row for each test on the standardised residuals.
     shown : pd.DataFrame or None
@@ -50,6 +49,8 @@ class Summary:
     covariance : pd.DataFrame or None
         The covariance matrix of the estimates that have a standard error. It is None for
         ``AutoTVFIForecaster``.
+    orders : pd.DataFrame or None
+        With ``order="auto"``, the ``p``, ``q`` and ``BIC`` of each order tried, the best first.
     """
 
     title: str
@@ -60,21 +61,15 @@ class Summary:
     regressors: pd.DataFrame | None = None
     holidays: pd.DataFrame | None = None
     covariance: pd.DataFrame | None = None
+    orders: pd.DataFrame | None = None
 
     def to_latex(self) -> str:
-        """Return the summary as LaTeX ``tabular`` environments, which need ``booktabs``.
-
-        pandas writes them, and needs jinja2 to do so.
-        """
-        if importlib.util.find_spec("jinja2") is None:
-            raise ModuleNotFoundError(
-                "to_latex needs jinja2, with which pandas writes LaTeX. Run: pip install jinja2"
-            )
-        # At the start of a row, LaTeX would read square brackets as a length.
+        """Return the summary as LaTeX tables that fit the line. They need ``booktabs``."""
         statistics, tables, footnotes = self._parts(mark="({})")
         blocks = [_latex_list({"model": self.title} | statistics)]
         for table in tables:
-            blocks.append(_latex(table, "l" + "r" * table.shape[1], header=True))
+            rows = [["", *table.columns], *map(list, table.itertuples())]
+            blocks.append(_latex.table(rows, "l" + "r" * table.shape[1], has_header=True))
         if footnotes:
             blocks.append(_latex_list(footnotes))
         return "\n".join(blocks)
@@ -88,7 +83,7 @@ class Summary:
 
         marks: dict[str, str] = {}  # of each distinct note
         tables = []
-        for table in (first_table, self.regressors, self.holidays, self.diagnostics):
+        for table in (first_table, self.regressors, self.holidays, self.orders, self.diagnostics):
             if table is None or table.empty:
                 continue
             for note in table.get("note", []):
@@ -98,7 +93,7 @@ class Summary:
             for column in _STYLES.keys() & set(table.columns):
                 cells[column] = table[column].map(partial(_text, style=_STYLES[column]))
             heading = table.index.name if table is not first_table else None
-            cells = cells.rename(columns={"note": ""})
+            cells = cells.rename(columns={"note": ""}).set_axis([str(name) for name in cells.index])
             tables.append(cells.rename_axis(index=None, columns=heading))
         return statistics, tables, {own_mark: note for note, own_mark in marks.items()}
 
@@ -122,18 +117,13 @@ class Summary:
         head = "<br>".join(map(html.escape, lines))
         body = "".join(table.to_html() for table in tables)
         foot = "<br>".join(map(html.escape, footnotes))
-        return f"<h4>{html.escape(self.title)}</h4><p>{head}</p>{body}<p>{foot}</p>"
-
-
-def _latex(cells: pd.DataFrame, column_format: str, *, header: bool) -> str:
-    # pandas escapes the cells and the two axes, but not the name of an axis.
-    cells = cells.rename_axis(columns=None)
-    return cells.to_latex(column_format=column_format, header=header, escape=True)
+        page = f"<h4>{html.escape(self.title)}</h4><p>{head}</p>{body}<p>{foot}</p>"
+        # Otherwise a notebook would set what lies between two dollar signs as mathematics.
+        return f'<div class="mathjax_ignore tex2jax_ignore">{page}</div>'
 
 
 def _latex_list(items: dict[str, str]) -> str:
-    table = _latex(pd.Series(items).to_frame(), _LATEX_TEXT, header=False)
-    return table.replace("\\midrule\n", "")  # pandas rules off a header that is not there
+    return _latex.table([list(item) for item in items.items()], "ll", has_header=False)
 
 
 def _wrapped(line: str) -> str:
@@ -145,7 +135,7 @@ def _text(value: object, style: str) -> str:
         return str(value)
     if np.isnan(value):
         return "-"
-    return format(value, style)
+    return format(value, "z" + style)  # z: never a negative zero
 
 
 def describe_season(season: Season) -> dict[str, str]:
@@ -157,7 +147,7 @@ def describe_season(season: Season) -> dict[str, str]:
                 f"{len(terms.harmonics)} harmonics, with a standard deviation of "
                 f"{np.sqrt(terms.variance):{style}}"
             )
-    for regressor, terms in season.holidays:
+    for regressor, terms in season.profiles:
         lines[f"profile of the days that column {regressor + 1} of X marks"] = (
             f"{len(terms.harmonics)} harmonics, with a standard deviation of "
             f"{np.sqrt(terms.variance):.3g}"
@@ -170,7 +160,8 @@ def diagnose(residuals: Floats, fitted_terms: int, variance: type[VarianceProces
 
     `fitted_terms` counts the estimated parameters that absorb autocorrelation.
     """
-    variance_terms = len(variance.parameter_names())
+    # A variance's response to squares has a size and a speed, however many terms shape it.
+    variance_terms = 2 * variance.moves
     lags = min(_LJUNG_BOX_LAGS, len(residuals) // _OBSERVATIONS_PER_LAG)
     # Each test keeps at least one degree of freedom.
     lags = max(lags, fitted_terms + 1, variance_terms + 1, _FEWEST_LAGS)

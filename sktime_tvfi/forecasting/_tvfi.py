@@ -11,7 +11,7 @@ from sktime_tvfi._base.limits import MAX_PATHS
 from sktime_tvfi._base.types import Seed
 from sktime_tvfi._estimation.bootstrap import constant_d_statistics
 from sktime_tvfi._filter.spec import Spec
-from sktime_tvfi.forecasting._base import LongMemoryForecaster
+from sktime_tvfi.forecasting._single_base import SingleModelForecaster
 from sktime_tvfi.forecasting._single_model import SingleModel, point_estimate, shared_spec
 
 _TIE = 1e-5  # under the null, the likelihood ratio is often zero but for rounding
@@ -24,7 +24,7 @@ class ConstantDTest(NamedTuple):
     pvalue: float
 
 
-class TVFIForecaster(LongMemoryForecaster):
+class TVFIForecaster(SingleModelForecaster):
     r"""Fractionally integrated noise whose memory parameter moves with the score.
 
     The default is the TV-FI model of :cite:t:`bisaglia2018`,
@@ -45,7 +45,7 @@ class TVFIForecaster(LongMemoryForecaster):
         The score is divided by its Fisher information to this power.
     d0 : float or None, default=None
         The first value of d. For this and the next four, None estimates the parameter and a
-        number holds it there.
+        number fixes it.
     omega : float or None, default=0.0
         The intercept of the recursion. At 0, d reverts to the middle of ``d_bounds``.
     alpha : float or None, default=None
@@ -55,7 +55,7 @@ class TVFIForecaster(LongMemoryForecaster):
     sigma : float or None, default=None
         The standard deviation of the shocks; with GARCH, its long-run value.
     mean : "sample", "gls" or float, default="sample"
-        The sample mean, the generalised least squares mean, or a value to hold. With a d above 0.6
+        The sample mean, the generalised least squares mean, or a fixed value. With a d above 0.6
         the series has no mean to return to, and "sample" gives way to "gls".
     refit_every : int or None, default=None
         ``update`` re-estimates once this many steps have arrived, or each time if None.
@@ -63,13 +63,17 @@ class TVFIForecaster(LongMemoryForecaster):
         The number of simulated paths.
     random_state : int, numpy generator or None, default=0
         Seeds the paths. Estimation is deterministic.
-    order : (int, int), default=(0, 0)
-        The numbers of AR and MA terms, which are kept stationary and invertible.
-    variance : "constant" or "garch", default="constant"
-        "garch" gives the shocks a GARCH(1, 1) variance.
-    innovations : "normal", "t" or "empirical", default="normal"
-        The shocks' distribution. With "t", an outlier barely moves d. "empirical" estimates as
-        "normal" does, and forecasts with the shape of the standardised residuals.
+    order : (int, int) or "auto", default=(0, 0)
+        The numbers of AR and MA terms, which are kept stationary and invertible. "auto" chooses
+        them by BIC. The MA polynomial is 1 + ma1 B + ..., whose signs are opposite to those of R's
+        fracdiff.
+    variance : "constant", "garch" or "long_memory", default="constant"
+        "garch" gives the shocks a GARCH(1, 1) variance. With "long_memory", their effect on the
+        log variance fades as a power of the lag, and a fall can raise it more than a rise does.
+    innovations : "normal", "t", "skewt" or "empirical", default="normal"
+        The shocks' distribution. With "t", an outlier barely moves d. "skewt" is the skewed t of
+        :cite:t:`hansen1994`. "empirical" estimates as "normal" does, and forecasts with the shape
+        of the standardised residuals.
     information_decay : float, default=0.0
         Scales the score by an exponentially weighted mean of the information, with this decay,
         from 0 to below 1. A value such as 0.99 removes the likelihood's jumps.
@@ -88,6 +92,21 @@ class TVFIForecaster(LongMemoryForecaster):
     past_only : bool or list, default=False
         The columns of ``X`` that are known only up to the cutoff; True for all of them. ``predict``
         never reads their future. It forecasts them, and allows for that error in its intervals.
+    realized : column name or None, default=None
+        The column of ``X`` that measures each step's variance, such as a realized variance or a
+        squared range, in any units. It needs ``variance="long_memory"``, and may have gaps and
+        zeros. Only its past is read, and it does not enter the mean. New in 0.5.0.
+    variance_regressors : list of column names or None, default=None
+        Columns of ``X``, known in advance, that multiply the shocks' variance by
+        exp(X · coefficients). Like other columns, they enter the mean too. New in 0.5.0.
+
+    Attributes
+    ----------
+    cutoff : pd.Index
+        The latest timestamp seen, once fitted.
+    forecasters_ : pd.DataFrame
+        If fitted on several series, the forecaster of each: a row for each series of a panel, and
+        a column for each variable. The estimates are in ``get_fitted_params``; see the notes.
 
     See Also
     --------
@@ -97,12 +116,18 @@ class TVFIForecaster(LongMemoryForecaster):
     Notes
     -----
     ``get_fitted_params`` gives ``d0``, ``omega``, ``alpha``, ``beta``, ``sigma``, ``mean``,
-    ``loglik`` and ``d_path``, and where they apply ``ar``, ``ma``, ``garch_alpha``,
-    ``garch_beta``, ``df``, ``coef``, ``seasonal_mean`` and ``seasonal_spread``.
+    ``loglik`` and ``d_path``, and where they apply ``ar``, ``ma``, ``df``, ``skew``, ``coef``,
+    ``variance_coef``, ``seasonal_mean``, ``seasonal_spread`` and the parameters of the variance,
+    such as ``garch_alpha``, ``variance_memory`` and ``leverage``.
 
     With ``parameter_uncertainty``, those parameters are still the maximum likelihood estimates.
-    ``d_path`` is the averaged d at each label, and ``d_band`` a frame of its 95% ``lower`` and
+    ``d_path`` is the averaged d at each timestamp, and ``d_band`` a frame of its 95% ``lower`` and
     ``upper``.
+
+    References
+    ----------
+    The model is that of :cite:t:`bisaglia2018`, and its score-driven recursion follows
+    :cite:t:`creal2013`. The posterior is sampled as in :cite:t:`delmoral2006`.
 
     Examples
     --------
@@ -126,7 +151,7 @@ class TVFIForecaster(LongMemoryForecaster):
         refit_every: int | None = None,
         n_paths: int = 512,
         random_state: Seed = 0,
-        order: tuple[int, int] = (0, 0),
+        order: tuple[int, int] | str = (0, 0),
         variance: str = "constant",
         innovations: str = "normal",
         information_decay: float = 0.0,
@@ -135,6 +160,8 @@ class TVFIForecaster(LongMemoryForecaster):
         upper_bound: float | None = None,
         parameter_uncertainty: bool = False,
         past_only: bool | Sequence[Hashable] = False,
+        realized: Hashable | None = None,
+        variance_regressors: Sequence[Hashable] | None = None,
     ) -> None:
         self.d_bounds = d_bounds
         self.gamma = gamma
@@ -156,7 +183,11 @@ class TVFIForecaster(LongMemoryForecaster):
         self.upper_bound = upper_bound
         self.parameter_uncertainty = parameter_uncertainty
         self.past_only = past_only
+        self.realized = realized
+        self.variance_regressors = variance_regressors
         super().__init__()
+        if variance_regressors is not None:  # they act on later steps too
+            self.set_tags(**{"capability:non_contiguous_X": False})
 
     def _procedure(self) -> SingleModel:
         return SingleModel.of(self._spec(), self)

@@ -81,7 +81,7 @@ def true_values(
     if (rows < 0).any():
         if not _shifted_by_holidays(truth.index, y_pred.index, y_train):
             raise ValueError(
-                f"y_true has the label {truth.index[rows.argmin()]}, which was not forecast. Give "
+                f"y_true has a row at {truth.index[rows.argmin()]}, which was not forecast. Give "
                 "gaps in a regular index rows of NaN, as asfreq does. For trading days with "
                 "holidays, pass y_train too, as evaluate() does."
             )

@@ -176,5 +176,5 @@ def _check_scored(loss: pd.DataFrame, truth: pd.DataFrame, name: str) -> None:
     if unscored.any():
         raise ValueError(
             f"{name} is not a number at {truth.index[unscored.argmax()]}. To test without that "
-            "label, make y_true NaN there."
+            "row, make y_true NaN there."
         )

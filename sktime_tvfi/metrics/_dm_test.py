@@ -101,7 +101,7 @@ def check_same_labels(first: Any, second: Any, first_name: str, second_name: str
     if isinstance(left, pd.Index) and isinstance(right, pd.Index) and not left.equals(right):
         a, b = _first_difference(left, right)
         raise ValueError(
-            f"{first_name} and {second_name} must have the same labels, but one has {a} where "
+            f"{first_name} and {second_name} must have the same index, but one has {a} where "
             f"the other has {b}."
         )
 

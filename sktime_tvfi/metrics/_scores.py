@@ -47,6 +47,24 @@ def pinball(forecast: Marginals, y: Floats, levels: Floats) -> Floats:
     return np.where(forecast.is_finite(), scores, np.nan)
 
 
+def fz0(forecast: Marginals, y: Floats, level: float) -> Floats:
+    """Return the joint loss of the quantile and the expected shortfall at a level."""
+    quantiles = forecast.quantile_table(np.array([level]))[:, 0]
+    shortfalls = forecast.shortfall(level, quantiles)
+    sign = 1 if level > 0.5 else -1  # it turns either tail into one of losses above 0
+    is_scored = forecast.is_finite() & ~np.isnan(y)
+    wrong_side = is_scored & (sign * shortfalls <= 0)
+    if wrong_side.any():
+        raise ValueError(
+            f"FZ0 needs an expected shortfall {'above' if sign > 0 else 'below'} 0, as returns "
+            f"have, but one is {shortfalls[wrong_side][0]:g}. Score returns and not prices, or "
+            "use PinballLoss."
+        )
+    sizes = np.where(is_scored, sign * shortfalls, np.nan)
+    excess = np.maximum(sign * (y - quantiles), 0)
+    return (sign * quantiles + excess / min(level, 1 - level)) / sizes + np.log(sizes) - 1
+
+
 def qlike(y: Floats, forecast: Floats) -> Floats:
     """Return y / h - log(y / h) - 1 for forecasts h: NaN where y is 0, infinite where h <= 0."""
     if np.any(y < 0):

@@ -26,7 +26,7 @@ def test_a_random_walk():
     walk = 500 + NOISE.cumsum()
     model = auto(walk)
     assert_allclose(model.predict([1, 25]), walk[-1], atol=1.5)
-    assert_allclose(model.predict_var([1, 25])[0], [1, 25], rtol=0.3)
+    assert_allclose(model.predict_var([1, 25])[0], [1, 25], rtol=0.15)
 
 
 @pytest.mark.parametrize("n", [60, 1200])
@@ -120,9 +120,11 @@ def test_a_forecast_in_sample_is_the_one_that_was_made_then():
 def test_a_level_shift_after_the_fit_does_not_run_away(d, since):
     y = fi(400 + since, d) + 100 * (np.arange(400 + since) >= 400)
     model = auto(y[:400]).update(y, update_params=False)
-    assert np.abs(quantiles(model, [1, 3, 12]) - 50).max() < 150
+    found = quantiles(model, [1, 3, 12])
+    assert found.min() > min(100 * d, 0) - 5  # with d below 0, part of a rise is taken back
+    assert found.max() < 110
     if since > 10:
-        assert_allclose(model.predict([1, 12]), 100, atol=10)
+        assert_allclose(model.predict([1, 12]), 100, atol=3)
 
 
 @pytest.mark.parametrize("seed", range(60))
@@ -168,7 +170,7 @@ def test_regressors_even_a_trend():
 
 def test_units_do_not_matter():
     y = np.exp(fi(500, sigma=0.5))
-    assert_allclose(auto(1e-9 * y).predict([1, 6]) * 1e9, auto(y).predict([1, 6]), rtol=0.02)
+    assert_allclose(auto(1e-9 * y).predict([1, 6]) * 1e9, auto(y).predict([1, 6]), rtol=1e-7)
 
 
 def test_non_negative_data_get_non_negative_skewed_forecasts():

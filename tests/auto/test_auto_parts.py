@@ -31,6 +31,7 @@ from sktime_tvfi._autoregression import Window, damped
 from sktime_tvfi._covariates import TIME_UNITS, Covariates, Outlook
 from sktime_tvfi._filter.innovations import BalancedShocks
 from sktime_tvfi._filter.model import Model
+from sktime_tvfi._filter.predictor import independent_paths
 from sktime_tvfi._filter.spec import Parameters, Spec
 from sktime_tvfi._filter.variance import Garch
 from sktime_tvfi.forecasting import _auto
@@ -49,16 +50,20 @@ def rolling(model, y, targets):
     return rolling_quantiles(Member(model, Preprocessor()), run, adjustment, targets, HORIZONS)
 
 
+@pytest.mark.parametrize("gaps", [0.0, 0.1])
 @pytest.mark.parametrize("dynamics", [{}, {"alpha": 0.2, "beta": 0.95}])
-def test_rolling_forecasts_are_the_twins_from_each_origin(dynamics):
+def test_rolling_forecasts_are_the_twins_from_each_origin(dynamics, gaps):
     values = {"d0": 0.3, "sigma": 1.5, "ar": (0.4,), "ma": (-0.2,)} | dynamics
-    y = with_gaps(fi(150)).to_numpy()
+    y = with_gaps(fi(150), gaps).to_numpy()
     targets = np.flatnonzero(~np.isnan(y))[[60, -1]]
     found = rolling(Model(Spec(moving=bool(dynamics)), Parameters(**values)), y, targets)
     for row, target in enumerate(targets):
         for column, horizon in enumerate(HORIZONS):
             known = np.append(y[: target + 1 - horizon], np.full(horizon, np.nan))
-            assert found[row, column].mean() == pytest.approx(twin.run(known, **values).mean[-1])
+            # Sums of the impulse response leave out what later values tell of a gap.
+            error = 0.02 * values["sigma"] if gaps and horizon > 1 and not dynamics else 1e-7
+            expected = twin.run(known, **values).mean[-1]
+            assert found[row, column].mean() == pytest.approx(expected, abs=error)
 
 
 def test_rolling_widths_are_those_of_simulated_paths():
@@ -144,10 +149,13 @@ def test_smoothing_gains_give_holts_method():
 
 
 def test_a_drift_has_the_textbook_variance():
-    """A random walk whose drift comes from n changes errs by h (1 + h / n)."""
-    fitter = ApproximateFitter((1 + NOISE[:100]).cumsum(), counting(100))
+    """A random walk whose drift comes from n changes errs by h (1 + h / n).
+
+    Its gain would fall as values come, and ours is held. That adds (h / n)^2 / 3, or 2% here.
+    """
+    fitter = ApproximateFitter((1 + NOISE[:400]).cumsum(), counting(400))
     psi = fitter.local_trend()[0].filter.impulse_response(100)
-    assert 1.8 < np.sum(psi**2) / (100 * psi[1] ** 2) < 4
+    assert np.sum(psi**2) / (100 * psi[1] ** 2) == pytest.approx(1 + 100 / 400, rel=0.03)
 
 
 def test_windows_of_lags_recover_their_coefficients():
@@ -199,8 +207,11 @@ def test_nothing_depends_on_a_candidates_name():
 
 
 def test_a_saved_auto_carries_the_settings_that_its_forecasts_depend_on(monkeypatch):
-    """Every number is changed, so one that forecasts read and that is not saved would show."""
-    changed = {k: 1.3 * v for k, v in vars(DEFAULT_SETTINGS).items() if isinstance(v, float)}
+    """Every setting is changed, so one that forecasts read and that is not saved would show."""
+    changed = {"scored_horizons": (1, 4, 15)}
+    for name, value in vars(DEFAULT_SETTINGS).items():
+        if type(value) in (int, float):
+            changed[name] = type(value)(1.5 * value)
     monkeypatch.setattr(
         _auto, "select", lambda *a, **k: select(*a, **k, settings=Settings(**changed))
     )
@@ -218,6 +229,6 @@ def test_members_that_disagree_on_the_level_tie_the_steps_of_a_path_together():
     y = np.zeros(30)  # too short for a correction of the long run
     state = ensemble.states(y, counting(30), np.array([30]), None)
     outlook = Outlook(np.array([1, 9]), counting(2)[:, None], y, counting(30))
-    paths = ensemble.sample(state, outlook, 20_000, 0)
+    paths = independent_paths(ensemble, state, outlook, 20_000, 0)
     shared = 0.32 * (1 + 1 / 30) + 1 / 30  # with the error of the leader's mean
     assert np.corrcoef(paths)[0, 1] == pytest.approx(shared / (1 + shared), abs=0.02)

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import fi, quantiles
+from helpers import fi, quantiles, seeds
 from numpy.testing import assert_allclose
 from scipy import signal
 
@@ -29,6 +29,18 @@ def test_far_steps_get_weights_of_their_own():
     assert abs(far) < 0.2 * y[-1]
     assert np.sqrt(model.predict_var([150]).iloc[0, 0]) == pytest.approx(y.std(), rel=0.25)
     assert_allclose(quantiles(model, [60]), quantiles(model, [1, 60, 300])[1:2], atol=1e-9)
+
+
+def test_a_cycle_whose_phase_wanders_is_followed(any_seed):
+    """The distance from the best forecast is 0.03 of its variance, and 0.07 without AR terms."""
+    polynomial = [1, -1.6, 0.85]
+    variances = np.cumsum(signal.lfilter([1], polynomial, np.eye(1, 24)[0]) ** 2)
+    distances = []
+    for seed in seeds(any_seed, 12):
+        y = signal.lfilter([1], polynomial, np.append(noise(800, seed), np.zeros(24)))
+        forecast = Auto(n_paths=64).fit(pd.Series(y[200:800])).predict(range(1, 25))
+        distances.append(np.mean((forecast - y[800:]) ** 2 / variances))
+    assert np.mean(distances) < 0.05
 
 
 def test_sampled_paths_have_the_forecasts_quantiles_and_hang_together():
@@ -108,12 +120,14 @@ def test_a_lockdown_is_not_replayed(months_ago):
     assert str(y.index[-months_ago].date()) in str(model.summary())
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", [0, 7, 31])  # at the last two, such a candidate scores well
 def test_no_member_has_its_d_against_a_bound(seed):
     y = 100 + (0.1 + 0.1 * simulate_tvfi(np.linspace(0, 0.6, 500), random_state=seed)).cumsum()
     y.iloc[-14:] -= 15 * 0.85 ** np.arange(14)
     model = Auto().fit(y)
-    members = model.get_fitted_params()["ranking"].query("weight > 0 and memory != 'held'")
+    ranking = model.get_fitted_params()["ranking"]
+    members = ranking.query("weight > 0 and memory != 'held'")
+    assert len(members) or ranking["failure"].str.contains("stuck").any()
     for d, (low, high) in zip(members["d"], members["d_bounds"], strict=True):
         assert low + 0.005 < d < high - 0.005
     assert model.predict([12]).item() > y.iloc[-1] - 3
@@ -136,6 +150,23 @@ def test_seasonal_intermittent_demand_gets_its_mean_and_its_zeros():
     assert np.mean(ratios) == pytest.approx(1, abs=0.2)
 
 
+def test_zeros_in_long_spells_are_forecast_as_zeros():
+    sun = np.sin((np.arange(960) % 24 - 6) * np.pi / 12).clip(0).round(9)
+    clouds = np.exp(signal.lfilter([0.15], [1, -0.8], noise(960)))
+    night, noon = Auto().fit(dated(sun * clouds, "h")).predict_proba([2, 13]).pmf(0.0).iloc[:, 0]
+    assert night > 0.95  # the floor alone gives about a half
+    assert noon < 0.01
+
+
+def test_without_a_new_fit_a_variance_that_starts_to_move_widens_the_intervals():
+    sds = []
+    for seed in range(8):
+        y = pd.Series(noise(400, seed) * np.where(np.arange(400) < 300, 1, 5))
+        model = Auto(n_paths=128).fit(y[:300]).update(y, update_params=False)
+        sds.append(np.ptp(model.predict_interval([1]).to_numpy()) / (2 * 1.645))
+    assert np.mean(sds) == pytest.approx(5, rel=0.25)
+
+
 @pytest.mark.parametrize("y", [[0, 2, 0, 0, 1], [0, 0, 4, 0, 0, 0, 1, 0, 0, 3, 0, 0]])
 def test_a_short_series_with_zeros_keeps_its_floor(y):
     assert quantiles(Auto().fit(np.array(y, dtype=float))).min() == 0
@@ -156,7 +187,7 @@ def test_the_summary_is_narrow_and_says_what_was_found():
 
 def test_short_series_are_widened_for_the_error_of_their_estimates():
     variances = [Auto(n_paths=128).fit(fi(50, 0.4, seed)).predict_var([1]) for seed in range(40)]
-    assert 1.05 < np.mean(variances) < 1.4
+    assert 1.05 < np.mean(variances) < 1.25  # without the widening it is 0.92
 
 
 def test_an_event_that_was_left_out_is_not_tested_and_can_be_corrected():

@@ -53,7 +53,8 @@ def test_joblib_back_ends(is_serial, backend):
 @pytest.mark.parametrize("inner", ["threading", "loky"])
 def test_nesting_inside_joblib(is_serial, inner):
     job = delayed(scores)(backend=inner, backend_params={"n_jobs": 2})
-    assert all(map(is_serial, Parallel(n_jobs=2, timeout=300)([job, job])))
+    # One job is enough to nest, and each would start two more processes.
+    assert is_serial(*Parallel(n_jobs=2, timeout=300)([job]))
 
 
 def test_a_cluster_also_when_a_worker_is_killed(is_serial, client):

@@ -5,15 +5,13 @@ import pickle
 import numpy as np
 import pandas as pd
 import pytest
-from dateutil.easter import easter
 from helpers import fi, quantiles
 from numpy.testing import assert_allclose, assert_array_equal
 from pandas.tseries import holiday as named
 
 from sktime_tvfi import AutoTVFIForecaster as Auto
+from sktime_tvfi._effects.day_search import find_in_days
 from sktime_tvfi._effects.fit import excess_variance
-from sktime_tvfi._effects.holiday_search import find_holidays
-from sktime_tvfi._effects.holidays import easter_sundays
 from sktime_tvfi._index.history import History
 
 WEEK = np.array([5, 8, 8, 6, 3, -12, -18])
@@ -33,19 +31,12 @@ def noise(n, seed=0):
 
 def found_in(y):
     values, covariates = History.of(y).arrays()
-    return {str(rule) for rule in find_holidays(values, covariates.clock)}
+    return {str(rule) for rule in find_in_days(values, covariates.clock)}
 
 
 def marks(index, *rules):
     dates = [date for rule in rules for date in rule.dates(DAYS[0], DAYS[-1])]
     return index.normalize().tz_localize(None).isin(dates)
-
-
-def test_easter_is_dateutils():
-    years = np.arange(1700, 2300)
-    assert easter_sundays(years).astype("datetime64[D]").tolist() == list(
-        map(easter, years.tolist())
-    )
 
 
 @pytest.mark.parametrize("index", [DAYS, DAYS[DAYS.day_of_week < 5]], ids=["days", "business days"])

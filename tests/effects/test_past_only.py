@@ -117,7 +117,7 @@ def test_an_array_with_past_rows_is_read_from_the_cutoff(kind):
     expected = model.predict([1, 3], rows[N : N + 3])
     for given in (rows, rows[: N + 3], rows[N - 10 : N + 3], rows[N:], rows[[N, N + 2]]):
         assert_allclose(model.predict([1, 3], given), expected, atol=1e-9)
-    with pytest.raises(ValueError, match=r"X has no labels.*not those seen"):
+    with pytest.raises(ValueError, match=r"X has no index.*not those seen"):
         model.predict([1, 3], 2 * rows[: N + 3])
 
 

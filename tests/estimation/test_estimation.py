@@ -200,6 +200,7 @@ def test_a_random_walk_from_500(kind, seed):
 @pytest.mark.parametrize(("scale", "shift"), [(1e-9, 0.0), (1.0, 1e7), (-1e100, 0.0)])
 def test_units_do_not_matter(make, scale, shift):
     y = simulate_tvfi(np.linspace(0, 0.45, 400), random_state=1)
+    scale = abs(scale) if "long_memory" in describe(make) else scale  # leverage's prior has a sign
     plain, moved = make().fit(y), make().fit(shift + scale * y)
     searched_locally = make.func is TVFIForecaster and len(make.keywords) > 0
     tolerance = 0.05 if searched_locally else 1e-3

@@ -178,16 +178,17 @@ def test_a_season_is_taken_out_and_put_back():
     assert_allclose(np.ravel(model.predict_var(range(1, 13))), spread[:12] ** 2 * np.diag(future))
 
 
-def test_a_missing_value_enters_as_its_forecast():
+def test_missing_values_are_integrated_out():
     y = series()
     y[[40, 41, 100]] = np.nan
     model = exact(mean="gls").fit(y)
     found = model.get_fitted_params()
-    covariance = dense(found, 151)
-    x = y.to_numpy() - found["mean"]
-    for t in (40, 41, 100):
-        x[t] = conditional_law(covariance, x[:t])[0][0]
-    assert_allclose(model.predict([1]), found["mean"] + conditional_law(covariance, x)[0])
+    rows = np.append(np.flatnonzero(y.notna()), 150)
+    mean, variance = conditional_law(
+        dense(found, 151)[np.ix_(rows, rows)], y.dropna() - found["mean"]
+    )
+    assert_allclose(model.predict([1]), found["mean"] + mean)
+    assert_allclose(model.predict_var([1]), variance)
 
 
 def test_a_backtest_scores_as_forecasts_one_by_one_do():

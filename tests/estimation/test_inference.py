@@ -24,7 +24,7 @@ def test_every_gap_in_a_summary_is_explained(make):
     assert (table["std_error"].isna() == (table["note"] != "")).all()
     assert table.loc["coef[<x>]", "lower"] < 1 < table.loc["coef[<x>]", "upper"]
     assert table.loc["sigma", "estimate"] == fitted["sigma"]
-    free = (table["note"] != "Held fixed, not estimated.").sum()
+    free = (table["note"] != "Fixed, not estimated.").sum()
     assert summary.statistics["AIC"] == pytest.approx(2 * free - 2 * fitted["loglik"])
     count = summary.statistics["observations"]
     assert summary.statistics["BIC"] == pytest.approx(free * np.log(count) - 2 * fitted["loglik"])
@@ -58,7 +58,8 @@ def test_standard_errors_are_the_asymptotic_ones(method):
 def test_intervals_cover_for_fi():
     truth = pd.Series({"d": 0.25, "sigma": 2.0})
     tables = [
-        FIForecaster().fit(fi(1000, 0.25, seed, 2.0)).summary().parameters for seed in range(400)
+        FIForecaster().fit(fi(1000, 0.25, seed, 2.0)).summary("robust").parameters
+        for seed in range(400)
     ]
     covered = [
         (t["lower"][truth.index] < truth) & (truth < t["upper"][truth.index]) for t in tables

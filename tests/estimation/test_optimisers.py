@@ -11,7 +11,6 @@ from sktime_tvfi._estimation.optimisers import (
     kronecker_points,
     projected_bfgs,
 )
-from sktime_tvfi._filter import recursion
 from sktime_tvfi._filter.variance import ON_BOUNDARY, Garch
 
 SQUARE = np.array([[-2.0, 2.0], [-2.0, 2.0]])
@@ -127,27 +126,9 @@ def test_garchs_box_holds_only_stationary_models_and_maps_back():
 
 
 def test_garchs_rows_have_the_long_run_variance_as_their_fixed_point():
-    rows = Garch(0.1, 0.85).kernel_rows(4.0)
-    assert rows[recursion.GARCH_ALPHA] == 0.1
-    assert rows[recursion.GARCH_BETA] == 0.85
-    assert rows[recursion.GARCH_OMEGA] + 0.95 * 4.0 == pytest.approx(4.0)
-
-
-def test_garchs_derivatives_are_those_of_its_recursion():
-    def variances(errors):
-        h = [1.0]
-        for error in errors[:-1]:
-            h.append(0.05 + 0.1 * error**2 + 0.85 * h[-1])
-        return np.array(h)
-
-    rng = np.random.default_rng(0)
-    errors = rng.normal(size=60)
-    directions = rng.normal(size=(2, 60))
-    found = Garch(0.1, 0.85).derivatives(errors, directions)
-    for derivative, direction in zip(found, directions, strict=True):
-        # h is quadratic in the errors, so a central difference is exact.
-        expected = (variances(errors + direction) - variances(errors - direction)) / 2
-        np.testing.assert_allclose(derivative, expected, atol=1e-12)
+    omega, alpha, beta = Garch(0.1, 0.85).kernel_rows(2.0, np.inf, 0.0)
+    assert (alpha, beta) == (0.1, 0.85)
+    assert omega + 0.95 * 4.0 == pytest.approx(4.0)
 
 
 def test_garch_says_which_estimates_have_no_standard_error():

@@ -1,7 +1,6 @@
 """z tests, the two kinds of covariance, standardised residuals and LaTeX."""
 
 import pickle
-import sys
 
 import numpy as np
 import pandas as pd
@@ -73,7 +72,9 @@ def test_a_constant_series_has_an_empty_covariance_and_no_plot():
 
 
 def test_a_bad_cov_type_is_named(auto):
-    with pytest.raises(ValueError, match="cov_type must be one of 'robust', 'classic'"):
+    with pytest.raises(
+        ValueError, match="cov_type must be one of 'posterior', 'robust', 'classic'"
+    ):
         FIForecaster().fit(fi()).summary("oim")
     with pytest.raises(ValueError, match="is for FIForecaster and TVFIForecaster"):
         auto.summary("classic")
@@ -94,7 +95,8 @@ def test_standardised_residuals_keep_gaps_and_follow_updates():
     y = with_gaps(fi(200)).set_axis(pd.period_range("2000", periods=200, freq="M"))
     y.iloc[[0, 1, -1]] = np.nan
     model = FIForecaster().fit(y[:150]).update(y[150:], update_params=False)
-    expected = model.predict_residuals() / model.get_fitted_params()["sigma"]
+    sds = np.sqrt(model.predict_var(np.arange(-199, 1))).iloc[:, 0]
+    expected = model.predict_residuals() / sds
     pd.testing.assert_series_equal(model.standardised_residuals(), expected, check_names=False)
 
 
@@ -131,8 +133,7 @@ def test_autos_d_path_is_not_drawn_as_the_series_memory(auto):
         plotting.plot_d_path(auto)
 
 
-def test_latex(auto, monkeypatch):
-    pytest.importorskip("jinja2")
+def test_latex(auto):
     X = pd.DataFrame({"r&d_%": fi(seed=1)})
     summary = TVFIForecaster().fit(fi(), X).summary()
     text = summary.to_latex()
@@ -141,9 +142,6 @@ def test_latex(auto, monkeypatch):
         assert latex.count("_") == latex.count(r"\_")
         assert latex.count("%") == latex.count(r"\%")
         assert "\n[" not in latex
-    monkeypatch.setitem(sys.modules, "jinja2", None)
-    with pytest.raises(ModuleNotFoundError, match="pip install jinja2"):
-        summary.to_latex()
 
 
 def test_asking_for_d_band_says_what_to_set():

@@ -7,7 +7,7 @@ import tracemalloc
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import fi, panel
+from helpers import fi, panel, seeds
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import signal
 from sktime.forecasting.exp_smoothing import ExponentialSmoothing
@@ -172,9 +172,9 @@ def equally_good(seed, step_length, origins):
 
 @pytest.mark.parametrize(("step_length", "origins"), [(12, 20), (4, 100)])
 @pytest.mark.slow
-def test_the_horizon_aware_test_keeps_its_size(step_length, origins):
+def test_the_horizon_aware_test_keeps_its_size(step_length, origins, any_seed):
     rejected = []
-    for seed in range(200):
+    for seed in seeds(any_seed, 200):
         result = equally_good(seed, step_length, origins)
         table = result.compare("a", "b", "two-sided", horizon_aware=True, small_sample=True)
         rejected.append(table.loc[12, "p_value"] < 0.05)

@@ -34,7 +34,7 @@ def result():
 @pytest.mark.parametrize("name", PUBLISHED)
 def test_the_scores_are_close_to_the_papers(result, name):
     assert result.scores[name].shape == (3567, 6)
-    assert_allclose(result.scores[name].mean(), PUBLISHED[name], rtol=0.0125)
+    assert_allclose(result.scores[name].mean(), PUBLISHED[name], rtol=0.01045)  # the README's 1.04%
 
 
 # TV-FI's likelihood has many peaks, so another machine's rounding may lead its search elsewhere.

@@ -61,7 +61,7 @@ def test_tracking_estimation_and_paths_match_the_twin(seed):
         assert_allclose(getattr(trace, field), getattr(expected, field), rtol=0, atol=1e-9)
     assert model.loglik_terms(y, none).sum() == pytest.approx(expected.loglik, rel=1e-11)
     lanes = likelihood_around(model, y, none).loglike_batch(model.parameters, 37)
-    assert_allclose(lanes, expected.loglik, rtol=1e-7)
+    assert_allclose(lanes, twin.loglik_in_lanes(y, **arguments), rtol=1e-7)
 
     shocks, steps = np.random.default_rng(seed).standard_normal((45, 37)), np.arange(1, 46)
     state = model.states(y, none, np.array([300]), None)

@@ -9,10 +9,11 @@ from test_filter import counting, random_case
 
 from sktime_tvfi._estimation.stages import likelihood_around
 from sktime_tvfi._filter import shifted
+from sktime_tvfi._filter.lanes import LANES
 from sktime_tvfi._filter.memory import difference_polynomials, tracking_basis
 from sktime_tvfi._filter.model import Model
+from sktime_tvfi._filter.passes import Steps
 from sktime_tvfi._filter.paths import DIRECT_STEPS
-from sktime_tvfi._filter.recursion import LANES
 from sktime_tvfi._filter.spec import Parameters, Spec, pack_parameters
 from sktime_tvfi._filter.toeplitz import Sweep
 from sktime_tvfi._marginals.kernels import (
@@ -61,8 +62,7 @@ def test_each_lane_filters_the_series_less_its_own_mean(model, arguments, monkey
     columns = [difference_polynomials(x, tracking_basis(*bounds)) for x in (Y, np.ones(N))]
     means = np.linspace(-1, 1, LANES + 1)
     given = (
-        np.stack(columns, axis=1),
-        np.ones(N, dtype=bool),
+        Steps(np.stack(columns, axis=1), np.ones(N, dtype=bool)),
         pack_parameters(model.spec, model.parameters, bounds, len(means)),
         np.column_stack([np.ones(len(means)), -means]),
     )

@@ -18,9 +18,9 @@ def test_a_full_batch_without_arma_terms_matches_the_twin(seed):
     model, arguments = random_case(seed)
     model = replace(model, parameters=replace(model.parameters, ar=(), ma=()))
     y = with_gaps(fi(200, seed=seed), share=0.1 * (seed % 2), seed=seed).to_numpy()
-    expected = twin.run(y, **arguments | {"ar": (), "ma": ()})
+    expected = twin.loglik_in_lanes(y, **arguments | {"ar": (), "ma": ()})
     lanes = likelihood_around(model, y, counting(200)).loglike_batch(model.parameters, 32)
-    assert_allclose(lanes, expected.loglik, rtol=1e-7)
+    assert_allclose(lanes, expected, rtol=1e-7)
 
 
 @pytest.mark.parametrize("horizon", [1, 32, 33])

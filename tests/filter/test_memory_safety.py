@@ -44,7 +44,7 @@ EXTREMES = [np.nan, np.inf, -np.inf, 1.7e308, -1.7e308, 1e150, 1e-300, 5e-324, 0
 MODELS = [
     FIForecaster(method="exact", lower_bound=0.0),
     TVFIForecaster(order=(1, 1), variance="garch", innovations="t", n_paths=34),
-    TVFIForecaster(innovations="empirical", n_paths=2),
+    TVFIForecaster(variance="long_memory", innovations="empirical", n_paths=2),
     TVFIForecaster(n_paths=34, parameter_uncertainty=True),
     AutoTVFIForecaster(n_paths=34),
     FIForecaster(method="exact", order=(1, 1)),
@@ -100,6 +100,7 @@ def feed_metrics(rng, extreme):
             attempt(metrics.DieboldMariano(), plain, forecast, y_pred_benchmark=plain)
             for metric in (metrics.CRPS(), metrics.CRPS(threshold=1.0), metrics.QLIKE()):
                 attempt(metric, plain, forecast)
+        attempt(metrics.FZ0(), plain, Normal(-bad, 1.0))
         attempt(metrics.CRPS(), bad, Normal(plain, 1.0))
 
 
@@ -115,6 +116,7 @@ def feed_forecaster(rng, extreme, fitted):
     """Fit to the extreme, and give it to a sound fit as news."""
     count = rng.choice([0, 1, 3, 40, 40, 40])
     y = pd.Series(spoiled(rng, count, extreme))
+    y[1::17] = np.nan
     news = pd.Series(spoiled(rng, 3, extreme), range(40, 43))
     models = [attempt(fitted.clone().fit, y)]
     models.append(attempt(deepcopy(fitted).update, news, update_params=False))
@@ -128,6 +130,7 @@ def feed_forecaster(rng, extreme, fitted):
         attempt(model.predict_residuals)
         attempt(model.sample_paths, fh, n_paths=33)
         attempt(model.summary)
+        attempt(model.fill_gaps)
         forecast = attempt(model.predict_proba, fh)
         if forecast is not None:
             feed_distribution(forecast, extreme)
@@ -147,6 +150,11 @@ def feed_settings(rng, extreme):
     model = attempt(TVFIForecaster(**held).fit, y, X[:40])
     if model is not None:
         attempt(model.predict_interval, [1, 2], X[40:])
+    X = X.assign(measure=spoiled(rng, 42, extreme))
+    options = {"variance": "long_memory", "realized": "measure", "variance_regressors": [0]}
+    model = attempt(FIForecaster(**options, innovations="skewt").fit, y, X[:40])
+    if model is not None:
+        attempt(model.predict_shortfall, [1, 2], X[40:])
 
 
 def feed_functions(rng, extreme, fitted):
@@ -154,6 +162,7 @@ def feed_functions(rng, extreme, fitted):
     for count in (0, 1, 40):
         attempt(simulate_tvfi, spoiled(rng, count, extreme))
     attempt(simulate_tvfi, [0.3, 0.4], sigma=extreme)
+    attempt(sktime_tvfi.sample_paths, fitted, [1, 2], n_paths=3)
     attempt(diagnostics.local_whittle, y)
     attempt(diagnostics.qu_test, y)
     ax = Figure().subplots()
@@ -175,8 +184,10 @@ def feed_functions(rng, extreme, fitted):
     y[[35, 36]] = extreme
     models = {"ours": FIForecaster(sp=1), "mean": NaiveForecaster("mean", window_length=2)}
     cv = ExpandingWindowSplitter(fh=[1], initial_window=34)
-    result = attempt(evaluation.backtest, models, y, cv, progress=False)
+    result = attempt(evaluation.backtest, models, y, cv, progress=False, tail_levels=0.1)
     if result is not None:
+        attempt(result.breaches)
+        attempt(plotting.plot_breaches, result, "ours", ax=ax)
         attempt(result.compare, "ours", "mean")
         attempt(plotting.plot_cumulative_difference, result, "ours", "mean", ax=ax)
 
@@ -189,7 +200,7 @@ def main():
         feed_metrics(rng, extreme)
         feed_batches(rng, extreme)
     check_that_bounds_are_checked()
-    fits = [model.fit(pd.Series(rng.normal(size=40))) for model in MODELS]
+    fits = [model.fit(pd.Series(rng.normal(size=40)).drop(37)) for model in MODELS]
     for extreme in EXTREMES:
         for fitted in fits:
             feed_forecaster(rng, extreme, fitted)
@@ -207,8 +218,8 @@ def main():
 
 
 def test_extreme_values_keep_every_kernel_within_its_arrays(tmp_path):
-    # Without optimisation, the kernels compile in a fraction of the time.
-    switches = {"NUMBA_BOUNDSCHECK": "1", "NUMBA_OPT": "0", "NUMBA_CACHE_DIR": str(tmp_path)}
+    # More optimisation takes longer to compile, and with none the Kalman filter is far too slow.
+    switches = {"NUMBA_BOUNDSCHECK": "1", "NUMBA_OPT": "1", "NUMBA_CACHE_DIR": str(tmp_path)}
     command = [sys.executable, __file__]
     done = subprocess.run(command, env=os.environ | switches, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr[-3000:]

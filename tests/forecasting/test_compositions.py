@@ -80,7 +80,7 @@ def test_panel_updates_and_regressors_are_matched_by_name():
         alone = FIForecaster().fit(y.loc[site].head(size), X.loc[site]).predict([1, 2], X.loc[site])
         assert model.predict([1, 2], shuffled).loc[site].equals(alone)
         assert_allclose(model.predict_proba([1, 2], shuffled).mean().loc[site], alone)
-    with pytest.raises(ValueError, match="series 'z', which was not in fit"):
+    with pytest.raises(ValueError, match="series 'z': X lacks the column"):
         model.update(y.rename({"a": "z"}), X)
     with pytest.raises(ValueError, match="index levels"):
         model.update(y.loc["a"])
@@ -131,7 +131,7 @@ def test_forecasting_pipeline_and_ensemble(kind):
     y = fi() + 0.05 * X["x"][:300]
     piped = ForecastingPipeline([TabularToSeriesAdaptor(StandardScaler()), kind()]).fit(y, X[:300])
     assert_allclose(
-        quantiles(piped, [1, 3], X[300:]), quantiles(kind().fit(y, X), [1, 3], X), atol=1e-3
+        quantiles(piped, [1, 3], X[300:]), quantiles(kind().fit(y, X), [1, 3], X), atol=1e-6
     )
     members = [("a", kind()), ("b", FIForecaster(d=0.1))]
     expected = np.mean([member.clone().fit(y).predict([1, 2]) for _, member in members], axis=0)

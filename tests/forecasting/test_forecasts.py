@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import twin
-from helpers import BOTH, HELD, MODELS, describe, fi, quantiles, with_gaps
+from helpers import BOTH, HELD, MODELS, describe, fi, quantiles, seeds, with_gaps
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import integrate, stats
 from skpro.distributions import Normal
@@ -117,11 +117,11 @@ def test_tvfi_with_a_still_d_is_fi():
     assert_allclose(quantiles(still), quantiles(constant), atol=0.02)
 
 
-def test_d_moves_along_each_path():
+def test_d_moves_along_each_path(any_seed):
     # With beta = 0, d falls back at once from the height that the last large error gave it.
     truth = {"d0": 0.1, "alpha": 0.5, "beta": 0.0, "sigma": 1.0}
     y = np.array([4.0, 5.0, 9.0])
-    shocks = np.random.default_rng(0).standard_normal((2000, 9))
+    shocks = np.random.default_rng(any_seed).standard_normal((2000, 9))
     draws = [twin.run(np.append(y, [np.nan] * 6), **truth, shocks=z).x[-1] for z in shocks]
     model = TVFIForecaster(mean=0.0, **truth).fit(y)
     frozen = FIForecaster(twin.run(np.append(y, np.nan), **truth).d[-1], 1.0, 0.0).fit(y)
@@ -133,16 +133,16 @@ def test_d_moves_along_each_path():
 def test_garch_variance_follows_its_recursion():
     y = twin.simulate(1000, 0, d0=0.0, sigma=1.0, garch_alpha=0.1, garch_beta=0.8)
     y[-1] = 8
-    model = FIForecaster(d=0.0, variance="garch", n_paths=8192).fit(y)
+    model = FIForecaster(d=0.0, variance="garch").fit(y)
     p, variance = model.get_fitted_params(), np.ravel(model.predict_var(20))
     decay = (p["garch_alpha"] + p["garch_beta"]) ** np.arange(20)
     assert variance[0] > 3 * p["sigma"] ** 2
-    assert_allclose(variance, p["sigma"] ** 2 + decay * (variance[0] - p["sigma"] ** 2), rtol=0.02)
+    assert_allclose(variance, p["sigma"] ** 2 + decay * (variance[0] - p["sigma"] ** 2), rtol=1e-8)
 
 
 @pytest.mark.parametrize("kind", BOTH)
-def test_shocks_give_the_forecast_its_shape(kind):
-    y = np.random.default_rng(0).exponential(size=4000)
+def test_shocks_give_the_forecast_its_shape(kind, any_seed):
+    y = np.random.default_rng(any_seed).exponential(size=4000)
     levels = [0.05, 0.5, 0.95]
     found = kind(innovations="empirical").fit(y).predict_quantiles([1, 12], alpha=levels)
     assert_allclose(found, np.tile(stats.expon.ppf(levels), (2, 1)), atol=0.15)
@@ -153,10 +153,10 @@ def test_shocks_give_the_forecast_its_shape(kind):
 
 
 @pytest.mark.parametrize(("missing", "low", "high"), [(0.0, 0.88, 0.92), (0.1, 0.87, 0.93)])
-def test_intervals_cover_on_data_from_the_model(missing, low, high):
+def test_intervals_cover_on_data_from_the_model(missing, low, high, any_seed):
     truth = Model(Spec(moving=True), Parameters(**HELD))
     covered = []
-    for seed in range(6):
+    for seed in seeds(any_seed, 6):
         y = with_gaps(
             pd.Series(truth.filter.generate(np.random.default_rng(seed).standard_normal(3000))),
             missing,

@@ -6,14 +6,20 @@ from sktime.utils.estimator_checks import check_estimator, parametrize_with_chec
 
 from sktime_tvfi import AutoTVFIForecaster, FIForecaster, TVFIForecaster
 from sktime_tvfi.distributions import ForecastDistribution
-from sktime_tvfi.metrics import CRPS, QLIKE, DieboldMariano
+from sktime_tvfi.metrics import CRPS, FZ0, QLIKE, DieboldMariano
 
-CLASSES = [FIForecaster, TVFIForecaster, AutoTVFIForecaster, CRPS, QLIKE, DieboldMariano]
+CLASSES = [FIForecaster, TVFIForecaster, AutoTVFIForecaster, CRPS, FZ0, QLIKE, DieboldMariano]
+# Each fits anew for every kind of index and horizon. A forecaster's settings have no part in how
+# those are handled, so one of its two test instances is enough.
+GRIDS = ("test_predict_time_index", "test_update_predict_predicted_index")
 
 
 @parametrize_with_checks(CLASSES)
 def test_sktime_check(obj, test_name):
-    check_estimator(obj, tests_to_run=test_name, raise_exceptions=True, verbose=False)
+    if test_name.startswith(GRIDS):
+        obj = obj.create_test_instance()
+    results = check_estimator(obj, tests_to_run=test_name, raise_exceptions=True, verbose=False)
+    assert results or not test_name.startswith(GRIDS)
 
 
 @pytest.mark.parametrize("kind", CLASSES)

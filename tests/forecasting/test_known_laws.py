@@ -5,7 +5,9 @@ from functools import partial
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import no_warning, quantiles
+import twin
+from arch.univariate import SkewStudent
+from helpers import no_warning, quantiles, seeds
 from numpy.testing import assert_allclose
 from scipy import signal, stats
 
@@ -39,12 +41,12 @@ def simulate(process, seed):
 
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("process", PROCESSES)
-def test_quantiles_and_sums_follow_the_law(process, kind):
+def test_quantiles_and_sums_follow_the_law(process, kind, any_seed):
     """Estimates err too, so five series are averaged. Each has another seed for its paths."""
     options = {} if kind == "Auto" else PROCESSES[process][-1]
     scores = []
     spreads = []
-    for seed in range(5):
+    for seed in seeds(any_seed, 5):
         y, mean, psi = simulate(process, seed)
         model = KINDS[kind](random_state=seed, **options).fit(y)
         found = model.predict_quantiles([1, 10], alpha=LEVELS).to_numpy()
@@ -58,11 +60,30 @@ def test_quantiles_and_sums_follow_the_law(process, kind):
     assert over_all == pytest.approx(1, abs=0.3)
 
 
+@pytest.fixture(scope="module")
+def true(any_seed):
+    truth = {"variance_memory": 0.45, "variance_alpha": 0.1, "variance_shift": 4.0}
+    truth |= {"leverage": 0.08, "leverage_decay": 0.08, "df": 7.0, "skew": -0.25}
+    shocks = SkewStudent().ppf(np.random.default_rng(any_seed).random(3000), [7.0, -0.25])
+    return twin.run(np.full(3000, np.nan), 0.0, 1.0, **truth, shocks=shocks)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_tails_follow_the_law_of_a_long_memory_variance(kind, true):
+    shock = SkewStudent()
+    options = {} if kind == "Auto" else {"variance": "long_memory", "innovations": "skewt"}
+    found = KINDS[kind](**options).fit(true.x).predict_quantiles(range(-999, 1), alpha=LEVELS)
+    scores = found.to_numpy() / true.sd[-1000:, None]
+    assert_allclose(scores.mean(axis=0), shock.ppf(LEVELS, [7.0, -0.25]), rtol=0.08, atol=0.05)
+    assert scores[:, 0].std() < 0.1 * abs(scores[:, 0].mean())
+
+
 @pytest.mark.parametrize("seed", range(4))
 def test_no_seed_moves_autos_quantiles_of_normal_noise(seed):
     model = AutoTVFIForecaster(random_state=seed).fit(simulate("white noise", 0)[0])
     widths = np.diff(model.predict_interval([1, 2, 30], coverage=0.9)) / 2
-    assert_allclose(widths / np.sqrt(model.predict_var([1, 2, 30])), 1.645, rtol=0.01)
+    # The member in reserve has a moving variance, whose tails alone account for half a percent.
+    assert_allclose(widths / np.sqrt(model.predict_var([1, 2, 30])), 1.645, rtol=0.015)
 
 
 def demand(n, chance, seed=0):
@@ -75,8 +96,8 @@ def chance_of_zero(model, fh=1):
 
 
 @pytest.mark.parametrize("chance", [0.05, 0.3, 0.6])
-def test_intermittent_demand(chance):
-    model = AutoTVFIForecaster().fit(demand(3000, chance))
+def test_intermittent_demand(chance, any_seed):
+    model = AutoTVFIForecaster().fit(demand(3000, chance, any_seed))
     assert_allclose(chance_of_zero(model, 3), 1 - chance, atol=0.04)
     largest = stats.gamma.ppf(1 - 0.01 / chance, 4, scale=1.25)
     assert_allclose(model.predict_quantiles([1, 10], alpha=0.99), largest, rtol=0.15)
@@ -99,9 +120,9 @@ def test_the_chance_of_zero_is_not_rounded():
     ],
     ids=["zeros stop", "zeros thin out", "amounts grow"],
 )
-def test_an_intermittent_series_is_followed_without_a_new_fit(later, zeros, quantile):
+def test_an_intermittent_series_is_followed_without_a_new_fit(later, zeros, quantile, any_seed):
     found = []
-    for seed in range(5):
+    for seed in seeds(any_seed, 5):
         y = pd.concat([demand(300, 0.2, seed), later(seed + 5)], ignore_index=True)
         model = AutoTVFIForecaster().fit(y[:300]).update(y, update_params=False)
         found.append([*chance_of_zero(model), model.predict_quantiles([1], alpha=0.95).iloc[0, 0]])
@@ -110,13 +131,13 @@ def test_an_intermittent_series_is_followed_without_a_new_fit(later, zeros, quan
 
 
 @pytest.mark.parametrize(("n", "rate"), [(60, 1.08), (200, 1.05), (24, 1.2), (60, 0.9)])
-def test_compound_growth_goes_on(n, rate):
+def test_compound_growth_goes_on(n, rate, any_seed):
     truth = pd.Series(100 * rate ** np.arange(n + 41))
-    y = truth * np.exp(0.01 * np.random.default_rng(0).normal(size=n + 41))
+    y = truth * np.exp(0.01 * np.random.default_rng(any_seed).normal(size=n + 41))
     model = AutoTVFIForecaster().fit(y[:n])
-    assert quantiles(model, [24])[0, 1] == pytest.approx(truth[n + 23], rel=0.1)
+    assert quantiles(model, [24])[0, 1] == pytest.approx(truth[n + 23], rel=0.05)
     model.update(y[:-1], update_params=False)
-    assert model.predict([1]).item() == pytest.approx(truth.iloc[-1], rel=0.04)
+    assert model.predict([1]).item() == pytest.approx(truth.iloc[-1], rel=0.02)
 
 
 @pytest.mark.parametrize(
@@ -140,8 +161,8 @@ def test_wide_bounds_leave_a_stationary_series_its_sample_mean():
 
 
 @pytest.mark.parametrize("slow_columns", [0, 5])
-def test_averaging_gives_the_variance_of_least_squares(slow_columns):
-    rng = np.random.default_rng(0)
+def test_averaging_gives_the_variance_of_least_squares(slow_columns, any_seed):
+    rng = np.random.default_rng(any_seed)
     X = pd.DataFrame(rng.normal(size=(210, 40)))
     X.iloc[:, :slow_columns] = X.iloc[:, :slow_columns].cumsum()
     X[200:] *= 5
@@ -156,7 +177,7 @@ def test_averaging_gives_the_variance_of_least_squares(slow_columns):
     assert_allclose(model.sample_paths(10, X, 4000).var(axis=1), variances[2:], rtol=0.1)
     backwards = X.iloc[:, ::-1]
     model.fit(y, backwards)
-    assert_allclose(np.ravel(model.predict_var(range(-1, 11), backwards)), variances, rtol=1e-4)
+    assert_allclose(np.ravel(model.predict_var(range(-1, 11), backwards)), variances, rtol=1e-7)
 
 
 @pytest.mark.parametrize("variance", ["constant", "garch"])

@@ -188,11 +188,11 @@ def test_a_short_history_does_not_fix_the_calendar():
 
 def test_labels_off_the_grid_are_refused():
     model = FIForecaster().fit(fi(N).set_axis(INDEXES["steps of 5"]))
-    with pytest.raises(ValueError, match="label 2247 of y does not fit"):
+    with pytest.raises(ValueError, match="row at 2247 of y does not fit"):
         model.update(pd.Series([1.0], [2247]))
     with pytest.raises(ValueError, match="fh holds 2247"):
         model.predict(ForecastingHorizon([2247], is_relative=False))
-    with pytest.raises(ValueError, match="before the first label"):
+    with pytest.raises(ValueError, match="before the start of y"):
         model.predict([-N])
     with pytest.raises(ValueError, match="dtype datetime64"):
         model.update(fi(N).set_axis(INDEXES["daily"]))

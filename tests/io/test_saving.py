@@ -18,6 +18,7 @@ from sktime_tvfi import AutoTVFIForecaster, FIForecaster
 from sktime_tvfi.datasets import load_eurusd
 
 SAVED = Path(__file__).parents[1] / "saved"
+CASES = saved_cases.cases()
 every_model = pytest.mark.parametrize("make", [*MODELS, AutoTVFIForecaster], ids=describe)
 
 
@@ -63,7 +64,7 @@ def test_files_saved_by_every_release_open(path):
 
 @pytest.mark.parametrize("path", sorted(SAVED.glob("*.json")), ids=lambda path: path.stem)
 def test_every_kind_of_input_saved_by_every_release_forecasts_alike(path):
-    saved_cases.check(saved_cases.cases()[path.stem.partition("_")[2]], path)
+    saved_cases.check(CASES[path.stem.partition("_")[2]], path)
 
 
 def classes_in(model):
@@ -71,12 +72,11 @@ def classes_in(model):
     return {name for operation, name, _ in operations if operation.name == "GLOBAL"}
 
 
-@pytest.mark.parametrize("name", saved_cases.cases())
+@pytest.mark.parametrize("name", CASES)
 def test_the_state_is_built_in_types_and_numpy_arrays(name):
-    case = saved_cases.cases()[name]
-    model = case.model.set_params(random_state=np.random.default_rng(0)).fit(
-        case.y, case.X, case.fh
-    )
+    case = CASES[name]
+    model = case.model.clone().set_params(random_state=np.random.default_rng(0))
+    model.fit(case.y, case.X, case.fh)
     plain = ("__builtin__", "_codecs", "datetime", "numpy._core.multiarray _reconstruct")
     others = {name for name in classes_in(model) if not name.startswith(plain)}
     assert others == {"sktime_tvfi.forecasting _blank", "numpy ndarray", "numpy dtype"}

@@ -105,7 +105,7 @@ def test_rows_are_matched_by_label():
     assert CRPS()(Y.to_numpy(), forecast, sample_weight=[1, 0, 3]) == pytest.approx(
         np.average(scores, weights=[1, 0, 3])
     )
-    with pytest.raises(ValueError, match="label 3, which was not forecast"):
+    with pytest.raises(ValueError, match="row at 3, which was not forecast"):
         CRPS()(Y.set_axis([1, 2, 3]), forecast, y_train=Y.set_axis([-3, -2, -1]))
 
 
@@ -193,7 +193,7 @@ def test_awkward_losses():
     ("arguments", "message"),
     [
         ((LOSS, BENCHMARK[1:]), "length 700.*length 699"),
-        ((LOSS, BENCHMARK.set_axis(range(1, 701))), "same labels"),
+        ((LOSS, BENCHMARK.set_axis(range(1, 701))), "same index"),
         (([1.0], [2.0]), "at least 2"),
         (([1.0, np.inf], [2.0, 2.0]), "infinite"),
         ((LOSS, BENCHMARK, "smaller"), "alternative"),
@@ -221,7 +221,7 @@ def test_the_metric_class_on_points_and_distributions():
     assert metric.test(TRUTH, first, SECOND) == pytest.approx(
         diebold_mariano(losses[0], (TRUTH - SECOND).abs())
     )
-    with pytest.raises(ValueError, match="same labels"):
+    with pytest.raises(ValueError, match="same index"):
         metric(TRUTH, FIRST, y_pred_benchmark=SECOND.set_axis(range(1, 701)))
     with pytest.raises(ValueError, match="needs y_pred_benchmark"):
         metric(TRUTH, FIRST)

@@ -123,7 +123,7 @@ def test_only_a_dummy_that_marks_days_and_changes_them_gets_a_profile():
     X["idle"] = 1.0 * hours.day.isin([5, 19])
     X["hours"] = 1.0 * (np.random.default_rng(0).random(len(hours)) < 0.3)
     y = noisy(truth + 10 * X["hours"] * (hours.hour < 12), hours)
-    assert [holiday.regressor for holiday in season_of(y, X).holidays] == [1]
+    assert [profile.regressor for profile in season_of(y, X).profiles] == [1]
 
 
 @pytest.mark.parametrize("kind", ALL)

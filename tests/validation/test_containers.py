@@ -73,10 +73,9 @@ def test_the_fix_for_a_column_of_dates_works(table):
     [
         (Y, PANEL, "several series, but the forecaster was fitted on one"),
         (PANEL, Y, "must have the index levels"),
-        (PANEL.loc[["a", "b"]], PANEL, "the series 'c', which was not in fit"),
-        (pd.DataFrame({"a": Y, "b": Y}), pd.DataFrame({"a": Y, "z": Y}), "the series 'z'"),
+        (PANEL, PANEL.loc[["a"]].assign(z=1.0), "no values for .'b', 'z'.. A new series needs"),
         (Y, np.ones((3, 2)), "1 series with 1 columns, not 1 with 2"),
-        (Y, Y[:2].set_axis([DAYS[0], pd.NaT]), "missing label, in row 1"),
+        (Y, Y[:2].set_axis([DAYS[0], pd.NaT]), "missing index value, in row 1"),
     ],
 )
 def test_an_update_of_other_series_is_an_error(fitted_on, news, message):

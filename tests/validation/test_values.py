@@ -123,7 +123,7 @@ def test_a_held_d_needs_no_warning():
         (lambda y: y.astype(object).mask(y.index == 107, "n/a"), TypeError, "'n/a' at 107"),
         (lambda y: y.astype(str).mask(y.index == 107, "n/a"), TypeError, "'n/a' at 107"),
         (lambda y: y + 1j, TypeError, "must be numeric"),
-        (lambda y: y.rename({108: 107}), ValueError, "duplicate label 107"),
+        (lambda y: y.rename({108: 107}), ValueError, "duplicate in its index, 107"),
         (lambda y: y.rename({107: 108, 108: 107}), ValueError, "not sorted: 107"),
     ],
 )

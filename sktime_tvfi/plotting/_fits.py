@@ -1,8 +1,4 @@
-"""Plots of fits, forecasts and backtests. They need matplotlib, from the ``plot`` extra.
-
-Each function draws on the axes that it is given, or on a new figure, and returns the axes.
-Those with several panels take a figure, and return it.
-"""
+"""Plots of a fitted forecaster."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -10,79 +6,29 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import signal, special
+from matplotlib import pyplot
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
 from sktime_tvfi._base import arguments
 from sktime_tvfi._base.types import Floats
 from sktime_tvfi._estimation.inference import asymptotic_error_of_d
 from sktime_tvfi._estimation.mle import estimate
 from sktime_tvfi._index.history import History
-from sktime_tvfi._validation.checks import one_series
 from sktime_tvfi.diagnostics import local_whittle
-from sktime_tvfi.evaluation import BacktestResult
 from sktime_tvfi.forecasting import AutoTVFIForecaster, TVFIForecaster
 from sktime_tvfi.forecasting._auto_report import components
 from sktime_tvfi.forecasting._base import LongMemoryForecaster
 from sktime_tvfi.forecasting._single_model import point_estimate
+from sktime_tvfi.plotting._drawing import BAND, Z_95, as_text, axes_or_new, times_on
+from sktime_tvfi.plotting._series import plot_acf
 
-try:
-    from matplotlib import dates, pyplot
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
-except ModuleNotFoundError as error:
-    raise ModuleNotFoundError(
-        "sktime_tvfi.plotting needs matplotlib. Install the package's plot extra, or matplotlib."
-    ) from error
-
-__all__ = [
-    "plot_acf",
-    "plot_components",
-    "plot_cumulative_difference",
-    "plot_d_path",
-    "plot_fan",
-    "plot_pit",
-    "plot_residuals",
-    "plot_spectrum",
-]
-
-_Z_95 = float(special.ndtri(0.975))
 _SHORTEST_WINDOW = 32  # a shorter one leaves local Whittle under ten frequencies
 _MOST_WINDOWS = 300  # enough for a smooth line across a figure
 _MOST_MISSING = 0.5  # the share of a window; with more, it gets no estimate
 _LEAST_VISIBLE = 0.01  # of the tallest bar: about a pixel
 _FEWEST_LAGS_SHOWN = 8  # or one bar would fill its panel
 _PERIODS_SHOWN = 2  # of a season
-_ROUNDING = 1e-9  # of a probability, or of a power relative to the median
-_BAND: dict[str, Any] = {"color": "0.5", "alpha": 0.25, "linewidth": 0}
-
-
-def _axes(ax: Axes | None) -> Axes:
-    if ax is None:
-        _, ax = pyplot.subplots(figsize=(8, 3.5), layout="constrained")
-    return ax
-
-
-def _times(index: pd.Index, ax: Axes, *, narrow: bool = False) -> pd.Index:
-    """Return labels that matplotlib can place, and keep the ticks of dates from overlapping."""
-    if isinstance(index, pd.PeriodIndex):
-        # Through seconds, since nanoseconds reach back only to 1677.
-        seconds = index.asfreq("s", how="start").asi8
-        index = pd.DatetimeIndex(seconds.astype("datetime64[s]"))
-    if isinstance(index, pd.DatetimeIndex):
-        locator = dates.AutoDateLocator(tz=index.tz)
-        if narrow:
-            locator = dates.AutoDateLocator(tz=index.tz, minticks=3, maxticks=7)
-        ax.xaxis.set_major_locator(locator)
-        ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator, tz=index.tz))
-    return index
-
-
-def _deviations(y: Any) -> Floats:
-    """Return a series less its mean, with 0 where it is missing."""
-    values, _ = History.of(one_series(y)).arrays()
-    if len(values) < 3 or np.nanmin(values) == np.nanmax(values):
-        raise ValueError("y must have at least 3 values, and must vary.")
-    return np.nan_to_num(values - np.nanmean(values))
 
 
 def plot_d_path(
@@ -134,23 +80,23 @@ def plot_d_path(
     constant_spec = replace(point_estimate(fitted.model).spec, moving=False, d0=None, period=0)
     constant = estimate(constant_spec, y, covariates)
     d = constant.parameters.d0
-    margin = _Z_95 * asymptotic_error_of_d(constant, int(np.sum(~np.isnan(y))))
+    margin = Z_95 * asymptotic_error_of_d(constant, int(np.sum(~np.isnan(y))))
     rolling = None
     if whittle_window is not None:
         rolling = _rolling_whittle(fitted.history, whittle_window)
 
-    ax = _axes(ax)
-    times = _times(path.index, ax)
+    ax = axes_or_new(ax)
+    times = times_on(path.index, ax)
     (line,) = ax.plot(times, path.to_numpy(), linewidth=0.9, label="$d_t$")
     if "d_band" in params:
         lower, upper = params["d_band"].to_numpy().T
-        style: dict[str, Any] = _BAND | {"color": line.get_color(), "alpha": 0.5, "zorder": 1.5}
+        style: dict[str, Any] = BAND | {"color": line.get_color(), "alpha": 0.5, "zorder": 1.5}
         ax.fill_between(times, lower, upper, label="$d_t$, 95% band", **style)
         line.set(color="navy", linewidth=0.4)  # a thicker one would hide a long series' band
     if rolling is not None:
         label = f"local Whittle, {whittle_window} steps"
-        ax.plot(_times(rolling.index, ax), rolling.to_numpy(), linewidth=0.9, label=label)
-    ax.axhspan(d - margin, d + margin, label="constant $d$, 95% band", **_BAND)
+        ax.plot(times_on(rolling.index, ax), rolling.to_numpy(), linewidth=0.9, label=label)
+    ax.axhspan(d - margin, d + margin, label="constant $d$, 95% band", **BAND)
     ax.set_ylabel("memory parameter")
     ax.legend()
     return ax
@@ -209,19 +155,20 @@ def plot_residuals(
     fitted = forecaster._single_fit("plot_residuals")
     lags = arguments.count("lags", lags)
     residuals = forecaster._procedure().residuals(fitted)
-    if fitted.model.is_flat or np.ptp(residuals.values**2) == 0:
+    values = residuals.values[~np.isnan(residuals.values)]
+    if fitted.model.is_flat or np.ptp(values**2) == 0:
         raise ValueError("The residuals do not vary in size, so there is nothing to plot.")
     series = residuals.labelled(fitted.history)
 
     if figure is None:
         figure = pyplot.figure(figsize=(8, 5.5), layout="constrained")
     over_time, quantiles, of_values, of_squares = figure.subplots(2, 2).flat
-    times = _times(series.index, over_time, narrow=True)
+    times = times_on(series.index, over_time, narrow=True)
     over_time.plot(times, series.to_numpy(), linewidth=0.5)
     plot_acf(series, lags, of_values)
     plot_acf(series**2, lags, of_squares)
-    levels = (np.arange(len(residuals.values)) + 0.5) / len(residuals.values)
-    quantiles.plot(residuals.distribution.ppf(levels), np.sort(residuals.values), ".", markersize=3)
+    levels = (np.arange(len(values)) + 0.5) / len(values)
+    quantiles.plot(residuals.distribution.ppf(levels), np.sort(values), ".", markersize=3)
     quantiles.axline((0, 0), slope=1, color="0.5", linewidth=0.8)
     quantiles.set(xlabel="in the model", ylabel="in the residuals")
     titles = {
@@ -276,14 +223,14 @@ def plot_components(forecaster: AutoTVFIForecaster, figure: Figure | None = None
     for cycle, values in found.seasons().items():
         last_periods = slice(-round(_PERIODS_SHOWN * cycle.steps), None)
         panels.append((f"season of {cycle.steps:.5g} steps", values, last_periods, None))
-    if found.holidays() or found.effects.month_length:
-        title = "holidays" if found.holidays() else "the month's length"
+    if found.effects.calendar is not None:
+        title = "holidays" if found.holidays() else "the calendar"
         panels.append((title, found.calendar(), slice(None), None))
     for position, name in enumerate(history.columns):
         response = found.regressor(position).response
         if response.any():
             panels.append(
-                (str(name), found.contribution(position), slice(None), _trimmed(response))
+                (as_text(name), found.contribution(position), slice(None), _trimmed(response))
             )
 
     if figure is None:
@@ -292,7 +239,7 @@ def plot_components(forecaster: AutoTVFIForecaster, figure: Figure | None = None
     for row, (title, values, shown, lag_by_lag) in enumerate(panels):
         ax = figure.add_subplot(grid[row, :] if lag_by_lag is None else grid[row, 0])
         values = np.where(is_labelled, values, np.nan)
-        ax.plot(_times(labels[shown], ax), values[shown], linewidth=0.8)
+        ax.plot(times_on(labels[shown], ax), values[shown], linewidth=0.8)
         ax.set_title(title, loc="left", fontsize="medium")
         if lag_by_lag is not None:
             ax = figure.add_subplot(grid[row, 1])
@@ -350,10 +297,10 @@ def plot_fan(
     intervals = forecaster.predict_interval(fh=fh, X=X, coverage=levels)
     if intervals.index.nlevels > 1 or intervals.shape[1] > 2 * len(levels):
         raise ValueError("plot_fan draws one series, and this forecaster was fitted on several.")
-    ax = _axes(ax)
+    ax = axes_or_new(ax)
     if y is not None:
-        ax.plot(_times(y.index, ax), y.to_numpy(), color="0.2", linewidth=0.9, label="observed")
-    times = _times(intervals.index, ax)
+        ax.plot(times_on(y.index, ax), y.to_numpy(), color="0.2", linewidth=0.9, label="observed")
+    times = times_on(intervals.index, ax)
     is_one_step = len(times) == 1  # a line or an area through one point would not show
     mean = np.ravel(forecaster.predict(fh=fh, X=X))
     ax.plot(times, mean, color="navy", marker="o" if is_one_step else "", label="mean")
@@ -368,141 +315,4 @@ def plot_fan(
             ax.fill_between(times, lower, upper, **style)
     ax.margins(y=0.15)  # room for the legend
     ax.legend(loc="upper left", ncols=len(levels) + 2, fontsize="small")
-    return ax
-
-
-def plot_pit(pit: Any, bins: int = 10, ax: Axes | None = None) -> Axes:
-    """Plot a histogram of PIT values, which is flat for calibrated forecasts.
-
-    A hump means that the forecasts are too wide, and a U that they are too narrow. The band holds
-    95% of the bars of independent uniform values, which only one-step forecasts should give.
-
-    Parameters
-    ----------
-    pit : array-like
-        Each forecast's cdf at its true value, such as a column of a backtest's ``pit``.
-    bins : int, default=10
-    ax : matplotlib axes, optional
-
-    Returns
-    -------
-    matplotlib axes
-
-    Examples
-    --------
-    >>> import numpy as np
-    >>> from sktime_tvfi.plotting import plot_pit
-    >>> ax = plot_pit(np.random.default_rng(0).random(500))
-    """
-    values = np.asarray(pit, dtype=float).ravel()
-    values = values[~np.isnan(values)]
-    if not len(values) or values.min() < -_ROUNDING or values.max() > 1 + _ROUNDING:
-        raise ValueError("pit must hold probabilities, from 0 to 1.")
-    bins = arguments.count("bins", bins)
-    margin = _Z_95 * np.sqrt((bins - 1) / len(values))  # a bar's count is binomial
-    ax = _axes(ax)
-    ax.hist(values.clip(0, 1), bins=bins, range=(0, 1), density=True, edgecolor="white")
-    style = _BAND | {"alpha": 0.5}  # darker, to show over the bars
-    ax.axhspan(max(1 - margin, 0), 1 + margin, label="calibrated, 95% band", **style)
-    ax.set(xlim=(0, 1), xlabel="probability integral transform", ylabel="density")
-    ax.legend(loc="lower center")
-    return ax
-
-
-def plot_acf(y: Any, lags: int = 100, ax: Axes | None = None) -> Axes:
-    """Plot the sample autocorrelations, with the 95% band of white noise.
-
-    Parameters
-    ----------
-    y : array-like
-        One series. Missing values count as its mean.
-    lags : int, default=100
-        The longest lag.
-    ax : matplotlib axes, optional
-
-    Returns
-    -------
-    matplotlib axes
-
-    Examples
-    --------
-    >>> from sktime_tvfi.datasets import load_eurusd
-    >>> from sktime_tvfi.plotting import plot_acf
-    >>> ax = plot_acf(load_eurusd())
-    """
-    x = _deviations(y)
-    lags = arguments.count("lags", lags)
-    lag_zero = len(x) - 1
-    covariances = signal.correlate(x, x)[lag_zero : lag_zero + lags + 1]
-    margin = _Z_95 / np.sqrt(len(x))
-    ax = _axes(ax)
-    ax.vlines(np.arange(1, len(covariances)), 0, covariances[1:] / covariances[0])
-    ax.axhspan(-margin, margin, **_BAND)
-    ax.set(xlabel="lag", ylabel="autocorrelation")
-    return ax
-
-
-def plot_spectrum(y: Any, ax: Axes | None = None) -> Axes:
-    """Plot the periodogram on logarithmic axes, where long memory is a slope of -2d at the left.
-
-    Parameters
-    ----------
-    y : array-like
-        One series. Missing values count as its mean.
-    ax : matplotlib axes, optional
-
-    Returns
-    -------
-    matplotlib axes
-
-    Examples
-    --------
-    >>> from sktime_tvfi.datasets import load_eurusd
-    >>> from sktime_tvfi.plotting import plot_spectrum
-    >>> ax = plot_spectrum(load_eurusd())
-    """
-    frequencies, power = signal.periodogram(_deviations(y))
-    ax = _axes(ax)
-    ax.loglog(frequencies[1:], power[1:], linewidth=0.6)
-    # Where a season was taken out, the power is mere rounding, and would squeeze the rest.
-    if power[1:].min() < _ROUNDING * np.median(power):
-        ax.set_ylim(1e-4 * np.median(power), 10 * power.max())
-    ax.set(xlabel="cycles per step", ylabel="periodogram")
-    return ax
-
-
-def plot_cumulative_difference(
-    result: BacktestResult, model: str, benchmark: str, horizon: int = 1, ax: Axes | None = None
-) -> Axes:
-    """Plot the running total of the benchmark's score less the model's.
-
-    Parameters
-    ----------
-    result : BacktestResult
-    model, benchmark : str
-        The forecasters' names. The line rises while ``model`` is the better.
-    horizon : int, default=1
-    ax : matplotlib axes, optional
-
-    Returns
-    -------
-    matplotlib axes
-
-    Examples
-    --------
-    >>> from sktime.split import ExpandingWindowSplitter
-    >>> from sktime_tvfi import FIForecaster, TVFIForecaster
-    >>> from sktime_tvfi.datasets import load_eurusd
-    >>> from sktime_tvfi.evaluation import backtest
-    >>> from sktime_tvfi.plotting import plot_cumulative_difference
-    >>> models = {"TV-FI": TVFIForecaster(), "FI": FIForecaster()}
-    >>> cv = ExpandingWindowSplitter(fh=1, initial_window=4000)
-    >>> result = backtest(models, load_eurusd(), cv, progress=False)
-    >>> ax = plot_cumulative_difference(result, "TV-FI", "FI")
-    """
-    total = result.cumulative_difference(model, benchmark, horizon)
-    ax = _axes(ax)
-    ax.plot(_times(total.index, ax), total.to_numpy(), linewidth=1.0)
-    ax.axhline(0, color="0.5", linewidth=0.8)
-    ax.set(xlabel="origin", ylabel=f"cumulative score, {benchmark} less {model}")
     return ax

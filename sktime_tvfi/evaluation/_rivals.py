@@ -15,6 +15,8 @@ from sktime_tvfi.forecasting._base import LongMemoryForecaster
 
 Result = TypeVar("Result")
 
+_FIRST_DAYS = (pd.offsets.MonthBegin, pd.offsets.QuarterBegin, pd.offsets.YearBegin)
+
 
 class Regular(NamedTuple):
     """A series with a row for each step, as other forecasters take it."""
@@ -31,11 +33,14 @@ def on_dates_or_periods(call: Callable[[Regular], Result], series: Regular) -> R
     """Make a call, and again on periods if sktime's seasonal code fails on first days of months."""
     try:
         return call(series)
-    except AttributeError:
-        if not str(getattr(series.y.index, "freqstr", "")).startswith(("MS", "QS", "YS")):
+    except (AttributeError, ValueError):  # pandas 3 raises the first, and pandas 2 the second
+        dates = series.y.index
+        if not isinstance(getattr(dates, "freq", None), _FIRST_DAYS):
             raise
-        X = None if series.X is None else series.X.to_period()
-        return call(Regular(series.y.to_period(), X))
+        # pandas cannot turn steps such as "6MS" into periods, so those are counted.
+        index = dates.to_period() if dates.freq.n == 1 else pd.RangeIndex(len(dates))
+        X = None if series.X is None else series.X.set_axis(index)
+        return call(Regular(series.y.set_axis(index), X))
 
 
 def regular_index(timeline: Timeline) -> pd.Index:

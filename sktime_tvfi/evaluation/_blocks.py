@@ -10,7 +10,7 @@ from sktime.performance_metrics.base import BaseMetric
 from sktime_tvfi._base.types import Booleans, Floats
 from sktime_tvfi._index.history import History
 from sktime_tvfi.evaluation._batched import BatchedRun
-from sktime_tvfi.evaluation._rivals import Regular, on_dates_or_periods
+from sktime_tvfi.evaluation._rivals import Regular, with_index_fallback
 from sktime_tvfi.evaluation._scored import Request, Scored
 from sktime_tvfi.evaluation._scoring import batch_score, is_crps
 from sktime_tvfi.evaluation._stepwise import NotANumberError, score_stepwise
@@ -83,7 +83,7 @@ class Block(NamedTuple):
             result=result,
         )
         try:
-            on_dates_or_periods(score, series)
+            with_index_fallback(score, series)
         except NotANumberError as error:
             raise self._not_a_number(*error.args) from None
 

@@ -29,15 +29,15 @@ class Regular(NamedTuple):
         return Regular(self.y.iloc[start:stop], X)
 
 
-def on_dates_or_periods(call: Callable[[Regular], Result], series: Regular) -> Result:
-    """Make a call, and again on periods if sktime's seasonal code fails on first days of months."""
+def with_index_fallback(call: Callable[[Regular], Result], series: Regular) -> Result:
+    """Make a call, and again without dates if sktime fails on first days of months."""
     try:
         return call(series)
-    except (AttributeError, ValueError):  # pandas 3 raises the first, and pandas 2 the second
+    except (AttributeError, ValueError):  # which one depends on the forecaster and on pandas
         dates = series.y.index
         if not isinstance(getattr(dates, "freq", None), _FIRST_DAYS):
             raise
-        # pandas cannot turn steps such as "6MS" into periods, so those are counted.
+        # pandas cannot turn a multiple such as "6MS" into periods, so it gets an integer index.
         index = dates.to_period() if dates.freq.n == 1 else pd.RangeIndex(len(dates))
         X = None if series.X is None else series.X.set_axis(index)
         return call(Regular(series.y.set_axis(index), X))

@@ -10,7 +10,7 @@ import numpy as np
 from sktime.forecasting.base import BaseForecaster
 
 from sktime_tvfi._base.types import Floats, Integers
-from sktime_tvfi.evaluation._rivals import Regular, on_dates_or_periods, steps_to_ask
+from sktime_tvfi.evaluation._rivals import Regular, steps_to_ask, with_index_fallback
 from sktime_tvfi.forecasting._base import LongMemoryForecaster
 
 _LONGEST_UPDATE = 400  # a seasonal forecaster may look a year of days back
@@ -127,7 +127,7 @@ def _verdict(
     for way in (Updating.WINDOW, Updating.ROWS):
         trial = _Trial(forecaster, way, initial, horizons)
         try:
-            verdict = on_dates_or_periods(partial(trial.run, stop=stop), series)
+            verdict = with_index_fallback(partial(trial.run, stop=stop), series)
         except Exception:  # if the series is to blame, its own run will report it
             continue
         if verdict is not Updating.FAULTY:

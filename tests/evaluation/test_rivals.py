@@ -18,5 +18,7 @@ def test_a_seasonal_rival_is_scored_on_first_days_of_months(freq):
     cv = ExpandingWindowSplitter(fh=[1, 3], initial_window=42, step_length=2)
     rival = {"m": NaiveForecaster(sp=4)}
     result = backtest(rival, y, cv, X=X, scoring=MeanAbsoluteError(), progress=False)
+    # The seasonal naive forecast is the value a season before.
     errors = y.diff(4).abs().to_numpy()
+    # The two windows have 42 and 44 values, and each is scored 1 and 3 steps on.
     assert_allclose(result.scores["m"], [errors[[42, 44]], errors[[44, 46]]])
